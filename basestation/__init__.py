@@ -1,0 +1,1 @@
+"""Ingest, storage, calibration, the API and the web page."""

@@ -1,0 +1,1 @@
+"""Turn a few city buses into an air-pollution monitoring network."""

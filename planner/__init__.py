@@ -1,0 +1,1 @@
+"""Networks, the grid, coverage, solvers and the plan file."""

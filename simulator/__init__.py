@@ -1,0 +1,1 @@
+"""The air, the buses and their hardware, replayed through the real firmware and station."""

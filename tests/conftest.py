@@ -1,0 +1,36 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=2000 if os.environ.get("BUSAIR_SOAK") else 60,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def missing():
+    """Call with the reason when something a test needs is absent: a skip, or in CI a failure."""
+    return pytest.fail if os.environ.get("CI") else pytest.skip
+
+
+@pytest.fixture(scope="session")
+def data(missing):
+    """The folder of public data sets, which lies beside the checkout."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        missing(f"the public data sets are not at {folder}")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def soak():
+    """True under `make soak`, when the long trials run in full."""
+    return bool(os.environ.get("BUSAIR_SOAK"))
