@@ -1,0 +1,89 @@
+"""What a node needs of the world, as types. The board, the simulator and the tests each supply it.
+
+Nothing here exists at run time: import it under `if TYPE_CHECKING`.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Protocol
+
+    from firmware.files import Files
+
+    class Clock(Protocol):
+        """As MicroPython's `time`. Ticks wrap at 2**30, so compare them only with ticks_diff."""
+
+        def ticks_ms(self) -> int: ...
+        def ticks_diff(self, later: int, earlier: int, /) -> int: ...
+        def sleep_ms(self, duration_ms: int, /) -> None: ...
+
+    class Uart(Protocol):
+        """As `machine.UART` with no timeout: a read returns None when nothing has arrived."""
+
+        def any(self) -> int: ...
+        def read(self, size: int = ..., /) -> "bytes | None": ...
+        def readinto(self, buffer: "bytearray | memoryview", /) -> "int | None": ...
+        def write(self, data: bytes, /) -> "int | None": ...
+
+    class I2c(Protocol):
+        """As `machine.I2C`: a part that does not answer, or a locked bus, raises OSError."""
+
+        def writeto(self, address: int, data: "bytes | bytearray", /) -> int: ...
+        def readfrom_into(self, address: int, buffer: "bytearray | memoryview", /) -> None: ...
+        def recover(self) -> None:
+            """Clock a part that holds the data line low until it lets go."""
+
+    class Wifi(Protocol):
+        """No method blocks. Any may raise OSError."""
+
+        def scan(self) -> "list[str] | None":
+            """The networks in reach, or None while the scan that this call starts is running."""
+
+        def join(self, ssid: str, password: str, /) -> None: ...
+        def joined(self) -> bool: ...
+        def leave(self) -> None: ...
+
+    class Link(Protocol):
+        """A TCP or TLS connection, perhaps still being made. Any failure raises OSError."""
+
+        def send(self, data: "bytes | memoryview", /) -> int:
+            """Send what fits just now, and return how much that was."""
+            ...
+
+        def receive(self, size: int, /) -> "bytes | None":
+            """Up to `size` bytes; None if there are none yet; empty once the peer has closed."""
+
+        def wait(self, timeout_ms: int, /) -> None:
+            """Block until the last send or receive is worth trying again, at most this long."""
+
+        def close(self) -> None: ...
+
+    class Hardware(Protocol):
+        @property
+        def clock(self) -> Clock: ...
+        @property
+        def gps(self) -> Uart: ...
+        @property
+        def pms(self) -> Uart: ...
+        @property
+        def i2c(self) -> I2c: ...
+        @property
+        def files(self) -> Files: ...
+        @property
+        def wifi(self) -> Wifi: ...
+
+        def connect(self, host: str, port: int, ca: "bytes | None", /) -> Link:
+            """Start a connection; with `ca` (DER), over TLS that checks the host's certificate."""
+            ...
+
+        def set_time(self, seconds: int, /) -> None:
+            """Set the calendar (UTC seconds since 2000), by which TLS judges certificates."""
+
+        def blink(self, pattern: str, /) -> None:
+            """Repeat a pattern of firmware.led on the status LED until told another."""
+
+        def feed_watchdog(self) -> None: ...
+        def random(self, size: int, /) -> bytes: ...
+        def free_memory(self) -> int: ...
+        def reset_cause(self) -> str:
+            """Why the node started: power, watchdog, hard, soft or sleep."""
+            ...
