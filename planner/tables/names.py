@@ -1,0 +1,51 @@
+"""Column names as people write them."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+# Each name's synonyms, the most telling first.
+SYNONYMS = {
+    "lat": "latitude stop_lat lat_dd lat_deg latitude_deg site_latitude latitud breite y point_y",
+    "lon": "longitude lng long stop_lon lon_dd lon_deg longitude_deg site_longitude longitud "
+    "länge x point_x",
+    "stop_lat": "lat latitude",
+    "stop_lon": "lon longitude lng long",
+    "route_id": "route route_no route_number route_code line line_id line_no line_number "
+    "route_short_name route_name",
+    "direction": "direction_id dir bound pattern pattern_id",
+    "sequence": "stop_sequence seq stop_seq order stop_order sequence_no",
+    "stop_id": "stop_code stop_no",
+    "stop_name": "stop name",
+    "cell_id": "cell cell_no grid_id grid_cell",
+    "service_id": "service days",
+    "start_hhmm": "start_time start from",
+    "end_hhmm": "end_time end to until",
+    "headway_secs": "headway_seconds headway_s headway_sec",
+    "headway_minutes": "headway_mins headway_min",
+    "journey_minutes": "journey_mins journey_min journey_time duration_minutes minutes",
+    "name": "label title site site_name station station_name",
+    "timestamp": "datetime date_time datetime_utc time_utc utc datetime_local local_time",
+    "date": "day daily datum fecha",
+    "time": "hour hr hora zeit",
+}
+
+
+def name_key(name: str) -> str:
+    """The name without case, spaces or punctuation: `Route ID` and `route_id` agree."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def find_column(header: Sequence[str], names: Sequence[str]) -> int | None:
+    """Where the first of `names`, or else a synonym, stands. A unit in brackets may follow it."""
+    for name in names:
+        if name in header:
+            return header.index(name)
+    synonyms = [synonym for name in names for synonym in SYNONYMS.get(name, "").split()]
+    whole = [name_key(cell) for cell in header]
+    bare = [name_key(re.sub(r"[(\[（].*", "", cell)) for cell in header]
+    for key in filter(None, map(name_key, [*names, *synonyms])):
+        for keys in (whole, bare):
+            if key in keys:
+                return keys.index(key)
+    return None

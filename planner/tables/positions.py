@@ -1,0 +1,104 @@
+"""Coordinates: read in the usual notations, and checked for being swapped or projected."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planner.errors import InputError
+from planner.tables.numbers import parse_number
+from planner.tables.table import Table
+
+Degrees = NDArray[np.float64]
+
+_SEXAGESIMAL = re.compile(
+    r"([NSEW-]?) ?([\d.]+) ?[°º]? ?(?:([\d.]+) ?['′’] ?)?(?:([\d.]+) ?(?:[\"″”]|'') ?)?([NSEW]?)"
+)
+# Swapping must bring the points within this many degrees of where they are expected.
+_NEAR_DEGREES = 10
+
+
+def read_positions(
+    table: Table,
+    lat: str = "lat",
+    lon: str = "lon",
+    *,
+    near: tuple[float, float] | None = None,
+    lenient: bool = False,
+) -> tuple[Degrees, Degrees]:
+    """Each row's latitude and longitude, both NaN where it is blank or 0,0.
+
+    See `check_positions`. `lenient` also gives NaN for a value that is no coordinate.
+    """
+    if table.find(lat) is None and table.find("easting", "northing"):
+        raise _projected(table.name, "eastings and northings")
+    given = []
+    for column in map(table.column, (lat, lon)):
+        degrees = column.plain_numbers()
+        if degrees is None:
+            degrees = table.parse(column, _parse_degrees, "is not in degrees", lenient)
+        given.append(np.where(np.isin(degrees, (-999, -9999)), np.nan, degrees))
+    lats, lons = check_positions(*given, name=table.name, notes=table.notes, near=near)
+    if not lenient:
+        blank = np.isnan(given[0] + given[1]) | ((given[0] == 0) & (given[1] == 0))
+        bad = np.isnan(lats) & ~blank
+        table.refuse(bad & (abs(given[1]) > 180), lon, "is not a longitude. Correct it")
+        table.refuse(bad, lat, "is not a latitude. Correct it")
+    return lats, lons
+
+
+def check_positions(
+    lat: Degrees,
+    lon: Degrees,
+    *,
+    name: str,
+    notes: list[str],
+    near: tuple[float, float] | None = None,
+) -> tuple[Degrees, Degrees]:
+    """The positions of the file `name`, with NaN for 0,0 and for those not on the globe.
+
+    Projected coordinates are refused. Swapped ones are put right, with a note, when most
+    latitudes are impossible or when only that brings them to `near` (a latitude and longitude).
+    """
+    given = ~np.isnan(lat + lon) & ((lat != 0) | (lon != 0))
+    if given.any():
+        middle = [float(np.sort(each[given])[given.sum() // 2]) for each in (lat, lon)]
+        if max(map(abs, middle)) > 360 or min(map(abs, middle)) > 90:
+            raise _projected(name, f"coordinates such as {middle[0]:.10g}, {middle[1]:.10g}")
+        swapped = abs(middle[0]) > 90
+        if near is not None and abs(middle[1]) <= 90:
+            swapped |= _apart(middle[::-1], near) < min(_NEAR_DEGREES, _apart(middle, near) / 5)
+        if swapped:
+            lat, lon = lon, lat
+            notes.append(
+                f"{name}: latitude and longitude were swapped; put them right ({given.sum():,})."
+            )
+    good = given & (abs(lat) <= 90) & (abs(lon) <= 360)
+    lon = np.where(lon >= 180, lon - 360, np.where(lon < -180, lon + 360, lon))
+    return np.where(good, lat, np.nan), np.where(good, lon, np.nan)
+
+
+def _apart(position: list[float], other: tuple[float, float]) -> float:
+    east = ((position[1] - other[1] + 180) % 360 - 180) * np.cos(np.radians(other[0]))
+    return float(np.hypot(position[0] - other[0], east))
+
+
+def _projected(name: str, what: str) -> InputError:
+    return InputError(
+        f"{name} has {what}, which are projected and not degrees. "
+        "Export it as latitude and longitude in WGS 84 (EPSG:4326)."
+    )
+
+
+def _parse_degrees(text: str) -> float | None:
+    text = text.replace(",", ".")  # Degrees have no thousands, so either mark is the decimal one.
+    if (number := parse_number(text)) is not None:
+        return number
+    if not (match := _SEXAGESIMAL.fullmatch(text.upper())):
+        return None
+    before, *parts, after = match.groups("0")
+    try:
+        degrees = sum(float(part) / 60**place for place, part in enumerate(parts))
+    except ValueError:
+        return None
+    return -degrees if {before, after} & {"S", "W", "-"} else degrees
