@@ -1,0 +1,45 @@
+"""Puts the page, the API and the monitoring routes together as one application."""
+
+from collections.abc import Callable, Mapping
+
+from fastapi import FastAPI
+from starlette.middleware.gzip import GZipMiddleware
+
+from basestation.database import Database
+from basestation.web.errors import ERROR_RESPONSES, handle_errors
+from basestation.web.monitoring import add_monitoring
+from basestation.web.page import Tiles, add_page
+from basestation.web.policy import Policy
+
+
+def create_app(
+    database: Database,
+    *,
+    tiles: str | None = None,
+    tile_credit: str = "",
+    checks: Mapping[str, Callable[[], bool]] | None = None,
+) -> FastAPI:
+    """The ASGI application. It only ever reads `database`.
+
+    `tiles` is a tile server's address with {z}, {x} and {y} in it; without one the page asks no
+    other host for anything. Each of `checks` says whether a part of the station works.
+    """
+    background = Tiles(tiles, tile_credit) if tiles else None
+    app = FastAPI(
+        title="busair",
+        version="1",
+        summary="Air quality measured by a city's buses. Read-only.",
+        openapi_url="/api/v1/openapi.json",
+        # FastAPI's own documentation pages load a CDN. The page's Data view stands in for them.
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        responses=ERROR_RESPONSES,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    handle_errors(app)
+    add_monitoring(app, database, checks or {})
+    add_page(app)
+    app.add_middleware(GZipMiddleware, compresslevel=3)
+    app.add_middleware(Policy, image_origin=background.origin if background else "")
+    return app

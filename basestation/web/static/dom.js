@@ -1,0 +1,68 @@
+// Elements are built from nodes, never from markup, so a name such as "<script>" stays text.
+
+function fill(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (value === null || value === undefined || value === false) continue;
+    if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
+    // The content security policy forbids the style attribute, but not the style object.
+    else if (name === "style") Object.assign(element.style, value);
+    else element.setAttribute(name, value === true ? "" : value);
+  }
+  element.append(...present(children));
+  return element;
+}
+
+const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
+
+export const html = (tag, attributes = {}, ...children) =>
+  fill(document.createElement(tag), attributes, children);
+
+export const svg = (tag, attributes = {}, ...children) =>
+  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+export const byId = (id) => document.getElementById(id);
+
+/** Replace an element's content. A live update keeps the focus and the open disclosures. */
+export function show(element, ...children) {
+  const keyed = (selector) => [...element.querySelectorAll(selector)];
+  const focused = element.contains(document.activeElement) && document.activeElement.dataset.key;
+  const open = keyed("details[open] > [data-key]").map((summary) => summary.dataset.key);
+  const scrolled = new Map(keyed("[data-key]").map((item) => [item.dataset.key, item.scrollTop]));
+  element.replaceChildren(...present(children));
+  for (const item of keyed("[data-key]")) {
+    if (open.includes(item.dataset.key)) item.parentElement.open = true;
+    if (item.dataset.key === focused) item.focus({ preventScroll: true });
+    if (scrolled.get(item.dataset.key)) item.scrollTop = scrolled.get(item.dataset.key);
+  }
+}
+
+/** Radio buttons that look like a row of chips. Options are [value, label] pairs. */
+export function choice(legend, name, options, current, onchange) {
+  return html("fieldset", { class: `choice ${name}` },
+    html("legend", {}, legend),
+    html("div", {}, options.map(([value, label]) =>
+      html("label", {},
+        html("input", {
+          type: "radio", name, value, checked: value === current, "data-key": `${name}-${value}`,
+          onchange: () => onchange(value),
+        }),
+        html("span", {}, label)))));
+}
+
+/** Columns are [heading, row => content, class]. */
+export function table(caption, columns, rows) {
+  return html("table", { "aria-label": caption },
+    html("thead", {}, html("tr", {}, columns.map(([heading, , kind]) =>
+      html("th", { scope: "col", class: kind }, heading)))),
+    html("tbody", {}, rows.map((row) =>
+      html("tr", {}, columns.map(([heading, content, kind]) =>
+        html("td", { class: kind, "data-label": heading }, content(row)))))));
+}
+
+/** A row of headline figures, each a [label, value, unit] triple. */
+export const figures = (...items) =>
+  html("dl", { class: "figures" }, items.map(([label, value, unit]) =>
+    html("div", {}, html("dt", {}, label), html("dd", {}, value, unit && html("small", {}, unit)))));
+
+export const download = (href, label) =>
+  html("a", { class: "button download", href, download: true, "data-key": label }, label);
