@@ -1,0 +1,64 @@
+"""The plans that a station has run. Records are placed on the grid of the current one."""
+
+import logging
+import time
+from weakref import WeakKeyDictionary
+
+import sqlalchemy as sa
+
+from basestation.database import Database
+from basestation.schema import plans, records, state
+from planner.grid import FULL_TURN, Grid
+from planner.plan import Plan
+
+_log = logging.getLogger(__name__)
+_parsed: WeakKeyDictionary[Database, tuple[tuple[object, ...], Plan]] = WeakKeyDictionary()
+
+
+def current_plan(database: Database) -> Plan | None:
+    """The plan that the station was last started with."""
+    with database.read() as connection:
+        key = tuple(connection.execute(sa.select(state.c.plan, state.c.identity)).one())
+        if key[0] is None:
+            return None
+        if database not in _parsed or _parsed[database][0] != key:
+            body = connection.execute(sa.select(plans.c.body).where(plans.c.id == key[0]))
+            _parsed[database] = key, Plan.from_json(body.scalar_one())
+    return _parsed[database][1]
+
+
+def hold_grid(connection: sa.Connection) -> Grid | None:
+    """The current grid, which no other station can change until this transaction ends."""
+    plan = connection.scalar(sa.select(state.c.plan).with_for_update(read=True, key_share=True))
+    grid = connection.scalar(sa.select(plans.c.grid).where(plans.c.id == plan))
+    return Grid.from_dict(grid) if grid else None
+
+
+def adopt_plan(database: Database, plan: Plan) -> None:
+    """Make this the current plan. On another grid, each record moves to the cell of its midpoint."""
+    grid, body = plan.require_grid(), plan.to_json()
+    with database.write() as connection:
+        current = connection.scalar(sa.select(state.c.plan).with_for_update())
+        if connection.scalar(sa.select(plans.c.body).where(plans.c.id == current)) == body:
+            return
+        if hold_grid(connection) != grid:
+            _place_records(connection, grid)
+        row = {"adopted": int(time.time()), "grid": grid.to_dict(), "body": body}
+        added = connection.scalar(sa.insert(plans).values(row).returning(plans.c.id))
+        connection.execute(sa.update(state).values(plan=added))
+
+
+def _place_records(connection: sa.Connection, grid: Grid) -> None:
+    if connection.scalar(sa.select(records.c.id).limit(1)) is None:
+        return
+    _log.info("The grid is new: placing the stored records on it.")
+    # Grid.cell in SQL, whose % and / round towards zero: so both get only positive numbers.
+    north = sa.cast(records.c.lat, sa.BigInteger) - grid.south
+    east = (sa.cast(records.c.lon, sa.BigInteger) - grid.west + 8 * FULL_TURN) % FULL_TURN
+    inside = north.between(0, grid.rows * grid.lat_step - 1) & (east < grid.columns * grid.lon_step)
+    cell = north // grid.lat_step * grid.columns + east // grid.lon_step
+    # Building the index afresh is several times faster than moving each of its entries.
+    index = next(index for index in records.indexes if index.name == "records_by_cell")
+    index.drop(connection)
+    connection.execute(sa.update(records).values(cell=sa.case((inside, cell))))
+    index.create(connection)

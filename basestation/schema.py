@@ -1,0 +1,144 @@
+"""The station's tables. Times are Unix seconds, UTC. A change here needs a migration."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    text,
+)
+
+metadata = MetaData()
+
+# SQLite numbers rows by itself only in a column declared exactly INTEGER, which is 64 bits there.
+_Serial = BigInteger().with_variant(Integer, "sqlite")
+
+state = Table(
+    "state",  # exactly one row
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("plan", Integer),  # the plan on whose grid records.cell is counted
+    Column("roster", Integer, nullable=False),  # rises with every enrolment and revocation
+    Column("identity", Text, nullable=False),  # random; a restored database gets a new one
+    Column("centre", Text),  # the identity of the database that `forwarded` refers to
+)
+
+plans = Table(
+    "plans",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("adopted", BigInteger, nullable=False),
+    Column("grid", JSON, nullable=False),
+    Column("body", Text, nullable=False),  # the plan file
+)
+
+nodes = Table(
+    "nodes",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    Column("key", LargeBinary, nullable=False),
+    Column("simulated", Boolean, nullable=False),
+    Column("enrolled", BigInteger, nullable=False),
+    Column("revoked", BigInteger),
+)
+
+termini = Table(
+    "termini",  # the stations that may forward to this one
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("key", LargeBinary, nullable=False),
+    Column("enrolled", BigInteger, nullable=False),
+    Column("revoked", BigInteger),
+    Column("last_seen", BigInteger),
+)
+
+# `raw` is the record as the node logged it. The other columns only find it again: a narrow row
+# keeps inserts fast, and numpy decodes thousands of records at once (see records.py).
+records = Table(
+    "records",
+    metadata,
+    Column("id", _Serial, primary_key=True),
+    Column("node", Integer, nullable=False),
+    Column("log_id", BigInteger, nullable=False),  # see records.log_number
+    Column("sequence", BigInteger, nullable=False),
+    Column("time", BigInteger, nullable=False),
+    Column("lat", Integer, nullable=False),
+    Column("lon", Integer, nullable=False),
+    Column("cell", BigInteger),  # row * columns + column; NULL outside the grid
+    Column("raw", LargeBinary, nullable=False),
+    Index("records_by_identity", "node", "log_id", "sequence", unique=True),
+    Index("records_by_time", "time"),
+    Index("records_by_cell", "cell", "time"),
+)
+
+# Records are never deleted, so an hour has new records exactly when its count has risen.
+hours = Table(
+    "hours",
+    metadata,
+    Column("hour", BigInteger, primary_key=True, autoincrement=False),  # its first second
+    Column("simulated", Boolean, primary_key=True),
+    Column("records", BigInteger, nullable=False),
+)
+
+batches = Table(
+    "batches",  # those that brought new records; also the queue for the centre
+    metadata,
+    Column("id", _Serial, primary_key=True),
+    Column("node", Integer, nullable=False),
+    Column("log_id", BigInteger, nullable=False),
+    Column("first", BigInteger, nullable=False),  # its lowest sequence
+    Column("last", BigInteger, nullable=False),  # its highest
+    Column("records", Integer, nullable=False),  # how many were new
+    Column("received", BigInteger, nullable=False),
+    Column("forwarded", BigInteger),
+    Index("batches_by_node", "node", "received"),
+    Index(
+        "batches_to_forward",
+        "id",
+        sqlite_where=text("forwarded IS NULL"),
+        postgresql_where=text("forwarded IS NULL"),
+    ),
+)
+
+health = Table(
+    "health",
+    metadata,
+    Column("id", _Serial, primary_key=True),
+    Column("node", Integer, nullable=False),
+    Column("received", BigInteger, nullable=False),
+    Column("digest", LargeBinary, nullable=False),  # of the report, to notice a repeat
+    Column("report", JSON, nullable=False),
+    Column("forwarded", BigInteger),
+    Index("health_by_node", "node", "received"),
+    Index("health_by_digest", "node", "digest", unique=True),
+    Index(
+        "health_to_forward",
+        "id",
+        sqlite_where=text("forwarded IS NULL"),
+        postgresql_where=text("forwarded IS NULL"),
+    ),
+)
+
+refusals = Table(
+    "refusals",
+    metadata,
+    Column("sender", Text, primary_key=True),  # an enrolled name, or "" for anyone else
+    Column("reason", Text, primary_key=True),
+    Column("count", BigInteger, nullable=False),
+    Column("last", BigInteger, nullable=False),
+)
+
+bundles = Table(
+    "bundles",  # signed updates, which a station relays and cannot make
+    metadata,
+    Column("version", BigInteger, primary_key=True, autoincrement=False),
+    Column("added", BigInteger, nullable=False),
+    Column("body", LargeBinary, nullable=False),
+)

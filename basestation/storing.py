@@ -1,0 +1,207 @@
+"""Storing records exactly once. A record is identified by its node, log id and sequence."""
+
+import hashlib
+import json
+import time
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+from sqlalchemy.exc import DBAPIError, IntegrityError
+
+from basestation.database import Database
+from basestation.enrolment import Member, Roster
+from basestation.plans import hold_grid
+from basestation.records import RAW, fetch_raw, log_number
+from basestation.schema import batches, health, hours
+from firmware.record import EPOCH, RECORD_SIZE, record_sequences
+from planner.errors import InputError
+
+_COLUMNS = "node, log_id, sequence, time, lat, lon, cell, raw"
+_COPY_TYPES = ("int4", "int8", "int8", "int8", "int4", "int4", "int8", "bytea")
+_ATTEMPTS = 5
+
+
+class Arrival(NamedTuple):
+    """The records of one batch whose signature has been checked, end to end."""
+
+    node: Member
+    log_id: str
+    records: bytes
+    received: int
+
+
+class Report(NamedTuple):
+    """A health report whose signature has been checked."""
+
+    node: Member
+    health: dict[str, Any]
+    received: int
+
+
+class Outcome(NamedTuple):
+    """What became of an arrival's records."""
+
+    held: list[int]  # the sequences that are now on disk, whether new or known
+    new: int
+    conflicts: int  # known identities with other bytes, which were refused
+
+
+def store(
+    database: Database, arrivals: Sequence[Arrival], reports: Sequence[Report] = ()
+) -> list[Outcome]:
+    """Store everything in one transaction, which is durable by the time that this returns."""
+    if not arrivals and not reports:
+        return []
+    # Nearly all records are new, so the first attempt leaves the checking to the unique index.
+    # Later ones look first, and fail only if another worker stores the same record meanwhile.
+    for attempt in range(_ATTEMPTS - 1):
+        try:
+            return _store(database, arrivals, reports, look_first=attempt > 0)
+        except IntegrityError:
+            continue
+    return _store(database, arrivals, reports, look_first=True)
+
+
+def store_records(database: Database, node: str, log_id: str, records: bytes) -> Outcome:
+    """Store an enrolled node's records, which lie end to end, from a source that is trusted."""
+    member = Roster(database).refresh().get(node)
+    if member is None or member.id is None:
+        raise InputError(f"No node is enrolled as {node!r}.")
+    return store(database, [Arrival(member, log_id, records, int(time.time()))])[0]
+
+
+def _store(
+    database: Database, arrivals: Sequence[Arrival], reports: Sequence[Report], look_first: bool
+) -> list[Outcome]:
+    with database.write() as connection:
+        if look_first:
+            arrivals, outcomes = _sift(connection, arrivals)
+        else:
+            listed = [np.frombuffer(each.records, RAW)["sequence"].tolist() for each in arrivals]
+            outcomes = [Outcome(sequences, len(sequences), 0) for sequences in listed]
+        if arrivals := [arrival for arrival in arrivals if arrival.records]:
+            _insert_arrivals(database, connection, arrivals)
+        if reports:
+            rows = sorted(map(_health_row, reports), key=lambda row: row["node"])
+            connection.execute(database.upsert(health).on_conflict_do_nothing(), rows)
+    return outcomes
+
+
+def _sift(
+    connection: sa.Connection, arrivals: Sequence[Arrival]
+) -> tuple[list[Arrival], list[Outcome]]:
+    """The arrivals cut down to their new records, and the outcome of each."""
+    logs: dict[tuple[int | None, str], dict[int, bytes]] = {}
+    sifted, outcomes = [], []
+    for arrival in arrivals:
+        sequences = record_sequences(arrival.records)
+        known = logs.setdefault((arrival.node.id, arrival.log_id), {})
+        stored = fetch_raw(connection, arrival.node.id, log_number(arrival.log_id), sequences)
+        known.update(zip(record_sequences(stored), _split(stored), strict=True))
+        held, new = [], []
+        for sequence, record in zip(sequences, _split(arrival.records), strict=True):
+            if sequence not in known:
+                known[sequence] = record
+                new.append(record)
+            if known[sequence] == record:
+                held.append(sequence)
+        sifted.append(arrival._replace(records=b"".join(new)))
+        outcomes.append(Outcome(held, len(new), len(sequences) - len(held)))
+    return sifted, outcomes
+
+
+def _split(records: bytes) -> list[bytes]:
+    return np.frombuffer(records, f"V{RECORD_SIZE}").tolist()
+
+
+def _insert_arrivals(
+    database: Database, connection: sa.Connection, arrivals: Sequence[Arrival]
+) -> None:
+    data = b"".join(arrival.records for arrival in arrivals)
+    fields = np.frombuffer(data, RAW)
+    sizes = np.array([len(arrival.records) // RECORD_SIZE for arrival in arrivals])
+    node = np.repeat([arrival.node.id or 0 for arrival in arrivals], sizes)
+    log = np.repeat([log_number(arrival.log_id) for arrival in arrivals], sizes)
+    sequence, lat, lon = (fields[name].astype(np.int64) for name in ("sequence", "lat", "lon"))
+    moment = fields["node_time"].astype(np.int64) + EPOCH
+    cell = np.full(len(fields), None)
+    if grid := hold_grid(connection):
+        row, column = grid.cell(lat, lon)
+        cell = np.where(grid.contains(row, column), row * grid.columns + column, cell)
+
+    # Workers take their locks in one order, here and for the hours, so they cannot deadlock.
+    order = np.lexsort((sequence, log, node))
+    raw = np.frombuffer(data, f"V{RECORD_SIZE}")
+    columns = [each[order].tolist() for each in (node, log, sequence, moment, lat, lon, cell, raw)]
+    if database.is_sqlite:
+        _insert(connection, f"records ({_COLUMNS})", columns)
+    else:
+        _copy(connection, columns)
+
+    starts = np.cumsum(sizes) - sizes
+    first, last = np.minimum.reduceat(sequence, starts), np.maximum.reduceat(sequence, starts)
+    received = np.array([arrival.received for arrival in arrivals])
+    columns = [each.tolist() for each in (node[starts], log[starts], first, last, sizes, received)]
+    _insert(connection, f"{batches} (node, log_id, first, last, records, received)", columns)
+    _count_hours(connection, moment, np.repeat([each.node.simulated for each in arrivals], sizes))
+
+
+def _count_hours(
+    connection: sa.Connection, moment: NDArray[np.int64], simulated: NDArray[np.bool_]
+) -> None:
+    keys, counts = np.unique(moment // 3600 * 2 + simulated, return_counts=True)
+    columns = [(keys // 2 * 3600).tolist(), (keys % 2 == 1).tolist(), counts.tolist()]
+    add = (
+        f"ON CONFLICT (hour, simulated) DO UPDATE SET records = {hours}.records + excluded.records"
+    )
+    _insert(connection, f"{hours} (hour, simulated, records)", columns, add)
+
+
+def _insert(connection: sa.Connection, into: str, columns: list[list[Any]], then: str = "") -> None:
+    """Insert many rows a statement.
+
+    `executemany` would give up the interpreter's lock at every row, and wait milliseconds to get
+    it back from the broker's thread. Statements come in few sizes, so that they stay prepared.
+    """
+    width = len(columns)
+    values: list[Any] = [None] * (width * len(columns[0]))
+    for index, column in enumerate(columns):
+        values[index::width] = column
+    mark = "?" if connection.dialect.paramstyle == "qmark" else "%s"
+    done = 0
+    for rows in (1024, 128, 16, 4, 1):
+        while len(values) - done >= rows * width:
+            statement = f"INSERT INTO {into} VALUES {_places(mark, rows, width)} {then}"
+            connection.exec_driver_sql(statement, tuple(values[done : done + rows * width]))
+            done += rows * width
+
+
+@cache
+def _places(mark: str, rows: int, width: int) -> str:
+    return ",".join([f"({','.join([mark] * width)})"] * rows)
+
+
+def _copy(connection: sa.Connection, columns: list[list[Any]]) -> None:
+    driver: Any = connection.connection.driver_connection
+    failure = connection.dialect.loaded_dbapi.Error
+    try:
+        with driver.cursor().copy(f"COPY records ({_COLUMNS}) FROM STDIN (FORMAT BINARY)") as copy:
+            copy.set_types(_COPY_TYPES)
+            for row in zip(*columns, strict=True):
+                copy.write_row(row)
+    except failure as error:
+        raise DBAPIError.instance(None, None, error, failure) from error
+
+
+def _health_row(report: Report) -> dict[str, Any]:
+    digest = hashlib.sha256(json.dumps(report.health, sort_keys=True).encode()).digest()[:16]
+    return {
+        "node": report.node.id,
+        "received": report.received,
+        "digest": digest,
+        "report": report.health,
+    }
