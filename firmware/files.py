@@ -18,7 +18,9 @@ class Files:
         """The file's content, or None if there is no such file."""
         try:
             with open(self.root + name, "rb") as file:
-                return file.read(self.size(name))
+                size = file.seek(0, 2)  # one allocation, where a bare read() would grow by steps
+                file.seek(0)
+                return file.read(size)
         except OSError as error:
             if error.errno != ENOENT:
                 raise
@@ -49,8 +51,11 @@ class Files:
             if error.errno != EEXIST:
                 raise
 
-    def names(self, folder: str) -> "Iterator[str]":
-        """One at a time where possible: a list of a full log's names would strain the heap."""
-        if hasattr(os, "ilistdir"):
-            return (entry[0] for entry in os.ilistdir(self.root + folder))
-        return iter(os.listdir(self.root + folder))
+    def sizes(self, folder: str) -> "Iterator[tuple[str, int]]":
+        """Each name in a folder with its size, one at a time, since a full log has hundreds."""
+        path = self.root + folder
+        entries = os.ilistdir(path) if hasattr(os, "ilistdir") else zip(os.listdir(path))
+        for entry in entries:
+            # littlefs lists sizes too, which saves a search of the folder for each file.
+            listed = entry[3:]
+            yield entry[0], listed[0] if listed else self.size(folder + "/" + entry[0])

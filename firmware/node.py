@@ -1,0 +1,138 @@
+"""The node: samples once a second, logs each closed segment, and uploads in the time between."""
+
+from firmware import led
+from firmware.gps import Gps
+from firmware.log import Log
+from firmware.port import const
+from firmware.record import FAILED, SENSORS, STUCK
+from firmware.resets import count_reset, note_crash
+from firmware.segments import SegmentTracker
+from firmware.sensors import Sensors
+from firmware.upload import Uploader
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from firmware.hardware import Hardware
+    from firmware.settings import Settings
+    from firmware.upload import Exchange
+
+VERSION = "0.1.0"
+
+_FAULTS = FAILED | STUCK
+_TICK_MS = const(1000)
+_NO_FIX_S = const(5)
+_SET_TIME_EVERY_S = const(600)
+
+
+class Node:
+    """Making one is a boot. Then call `run`, or `tick` and `upload` once a second."""
+
+    def __init__(
+        self,
+        settings: "Settings",
+        hardware: "Hardware",
+        version: str = VERSION,
+        exchange: "Exchange | None" = None,
+    ) -> None:
+        self.settings = settings
+        self._hardware = hardware
+        self._version = version
+        self._reset_cause, self._resets = count_reset(hardware.files, hardware.reset_cause())
+        self.log = Log(hardware.files, hardware.random)
+        self.gps = Gps(hardware.gps, settings.not_before)
+        self.sensors = Sensors(settings, hardware)
+        self._tracker = SegmentTracker(settings.grid)
+        self.uploader = Uploader(settings, hardware, self.log, self.health, exchange)
+        self.uptime = 0  # in ticks, which are seconds
+        self._last_fix = -_NO_FIX_S
+        self._next_time_setting = 0
+        self._reports = 0
+        self._pattern = ""
+        hardware.set_time(settings.not_before)  # for TLS, until the GPS knows better
+
+    def tick(self) -> None:
+        """Take one sample. A record that it closes is on flash when this returns."""
+        self._hardware.feed_watchdog()
+        self.uptime += 1
+        fix = self.gps.poll()
+        if fix is not None:
+            self._last_fix = self.uptime
+            if self.uptime >= self._next_time_setting:
+                self._next_time_setting = self.uptime + _SET_TIME_EVERY_S
+                self._hardware.set_time(fix.time)
+        sensors = self.sensors
+        sensors.sample()
+        segment = self._tracker.add(fix, sensors.values, sensors.status)
+        if segment is not None:
+            self.log.append(self.settings.grid.id, segment)
+        pattern = self._led_pattern()
+        if pattern is not self._pattern:
+            self._pattern = pattern
+            self._hardware.blink(pattern)
+
+    def upload(self, budget_ms: int) -> None:
+        """Spend up to this long on finding a terminus and uploading, if either is due."""
+        self.uploader.advance(budget_ms)
+
+    def run(self, finished: "Callable[[], object]" = lambda: False) -> None:
+        """Keep time until `finished`, asked once a second, is true; then log the open segment."""
+        clock = self._hardware.clock
+        started, due_ms = clock.ticks_ms(), 0
+        try:
+            while not finished():
+                self.tick()
+                due_ms += _TICK_MS
+                self.upload(due_ms - clock.ticks_diff(clock.ticks_ms(), started))
+                now = clock.ticks_ms()
+                # What is left of this second. After a long stall the lost ticks are not made up.
+                started, due_ms = now, max(0, due_ms - clock.ticks_diff(now, started))
+                clock.sleep_ms(due_ms)
+            self.close_segment()
+        except Exception as error:
+            note_crash(self._hardware.files, error)
+            raise
+
+    def close_segment(self) -> None:
+        """Log the open segment, before a planned reset."""
+        segment = self._tracker.close()
+        while segment is not None:
+            self.log.append(self.settings.grid.id, segment)
+            segment = self._tracker.close()
+
+    def health(self) -> dict:
+        """A new report, as firmware.protocol has it."""
+        self._reports += 1
+        log = self.log
+        return {
+            "version": self._version,
+            "log_id": log.id,
+            "boots": sum(self._resets.values()),
+            "report": self._reports,
+            "uptime": self.uptime,
+            "reset_cause": self._reset_cause,
+            "resets": self._resets,
+            "grid": self.settings.grid.id,
+            "next_sequence": log.next_sequence,
+            "backlog": log.backlog,
+            "dropped": log.dropped,
+            "damaged": log.damaged,
+            "upload_failures": self.uploader.failures,
+            "seconds_without_fix": self.uptime - max(0, self._last_fix),
+            "sensor_errors": self.sensors.errors(),
+            "sensor_status": dict(zip(SENSORS, self.sensors.status)),
+            "free_memory": self._hardware.free_memory(),
+        }
+
+    def _led_pattern(self) -> str:
+        if self.uploader.visiting:
+            return led.UPLOADING
+        if self.log.failing:
+            return led.LOG_FAULT
+        if self.uploader.problem:
+            return led.UPLOAD_FAULT
+        for status in self.sensors.status:
+            if status & _FAULTS:
+                return led.SENSOR_FAULT
+        return led.NO_FIX if self.uptime - self._last_fix > _NO_FIX_S else led.WELL
