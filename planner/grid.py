@@ -62,7 +62,7 @@ class Grid:
 
     @classmethod
     def around(cls, lat: NDArray[np.int64], lon: NDArray[np.int64], cell_m: float) -> "Grid":
-        """The smallest grid of `cell_m` cells, aligned to its own steps, that holds the positions."""
+        """The smallest grid of `cell_m` cells that holds the positions, aligned to its steps."""
         if not MIN_CELL_M <= cell_m <= MAX_CELL_M:
             raise InputError(
                 f"a cell must be {MIN_CELL_M} to {MAX_CELL_M:,} m wide, not {cell_m:g}"
@@ -70,7 +70,7 @@ class Grid:
         lowest, highest = int(lat.min()), int(lat.max())
         north_m, east_m = metres_per_microdegree((lowest + highest) / 2)
         lat_step, lon_step = round(cell_m / north_m), round(cell_m / east_m)
-        # Measured from one of its own positions, a network across the 180th meridian is in one piece.
+        # Seen from one of its own positions, a network across the 180th meridian is in one piece.
         offsets = wrap(lon - lon[0])
         westmost = int(wrap(lon[0] + offsets.min()))
         south, west = lowest // lat_step * lat_step, westmost // lon_step * lon_step

@@ -116,7 +116,7 @@ class Plan:
     timetable_coverage: float | None = None
     objective: float
     lower_bound: float | None
-    goal: Literal["objective", "uncovered", "cost"] = "objective"
+    goal: Literal["objective", "coverage", "cost"] = "objective"
     goal_value: float | None = None
     goal_bound: float | None = None
     gap: float | None = None

@@ -1,0 +1,102 @@
+"""What the user asks of a plan."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from planner.errors import InputError
+from planner.grid import Grid
+
+File = str | os.PathLike[str]
+
+MAX_VISITS_PER_HOUR = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Demands:
+    """What a plan must cover, and within what. The defaults are the paper's problem.
+
+    Attributes:
+        cell_m: The cells' size. 1000 unless `grid` is given.
+        grid: A grid to reuse, or a plan or grid file that holds one.
+        threshold: How many distinct chosen routes must pass a cell to cover it.
+        alpha: The weight of coverage against cost, from 0 to 1.
+        budget: Cover the most with at most this many sensors.
+        min_coverage: Cover at least this percentage at the least cost.
+        hours: Plan cell-hours from the timetable, from the first local hour up to the second.
+        visits_per_hour: How often a route's sensor buses must pass a cell in an hour.
+        min_segment_m: A route passes a cell only along more than this. 0, or 50 with `hours`.
+        require: Ids of routes that must be chosen.
+        exclude: Ids of routes that must not be.
+        costs: A table of `route_id` and `cost`: the price of one sensor on that route, else 1.
+        weights: Files of points or polygons, with a `weight` or a `threshold` for their cells.
+        weight_column: The name of the weight in those files.
+        base_weight: The weight of every cell before the files add to it.
+        area: A file of polygons. Only cells that overlap them count.
+        monitors: A file of points, each of which a chosen route must pass.
+        monitor_radius_m: How near to a monitor it must come.
+        encoding: The code page of those files, where it is not Unicode.
+    """
+
+    cell_m: float | None = None
+    grid: Grid | File | None = None
+    threshold: int = 1
+    alpha: float = 0.5
+    budget: int | None = None
+    min_coverage: float | None = None
+    hours: tuple[int, int] | None = None
+    visits_per_hour: int = 1
+    min_segment_m: float | None = None
+    require: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    costs: File | None = None
+    weights: Sequence[File] = ()
+    weight_column: str = "weight"
+    base_weight: float = 1.0
+    area: File | None = None
+    monitors: File | None = None
+    monitor_radius_m: float = 250.0
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("require", "exclude", "weights"):
+            if isinstance(alone := getattr(self, name), str | os.PathLike):
+                object.__setattr__(self, name, (alone,))
+        if self.cell_m is not None and self.grid is not None:
+            raise InputError("Give a cell size or a grid, not both: a grid has its own cell size.")
+        if not self.threshold >= 1:
+            raise InputError(f"The threshold must be at least 1 route, not {self.threshold}.")
+        if self.visits_per_hour not in range(1, MAX_VISITS_PER_HOUR + 1):
+            raise InputError(
+                f"Visits per hour must be 1 to {MAX_VISITS_PER_HOUR}, not {self.visits_per_hour}."
+            )
+        for name, value in (
+            ("shortest segment", self.min_segment_m or 0),
+            ("base weight", self.base_weight),
+            ("monitor radius", self.monitor_radius_m),
+        ):
+            if not 0 <= value < math.inf:
+                raise InputError(f"The {name} must be 0 or more, not {value:g}.")
+        if both := [route for route in self.require if route in self.exclude]:
+            raise InputError(f"Route {both[0]} is both required and excluded.")
+        if self.hours is not None:
+            first, last = self.hours
+            if (
+                first not in range(24)
+                or last not in range(49)
+                or last == first
+                or last > first + 24
+            ):
+                raise InputError(
+                    f"Hours {first}-{last} are not a part of the day. "
+                    "Give whole hours, such as 7-22, 22-6 or 0-24."
+                )
+            object.__setattr__(self, "hours", (int(first), int(last) + 24 * (last < first)))
+
+    @property
+    def shortest_segment_m(self) -> float:
+        """A timetable plan promises records, and no node can log the corner of a cell."""
+        if self.min_segment_m is not None:
+            return self.min_segment_m
+        return 50.0 if self.hours else 0.0
