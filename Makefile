@@ -1,0 +1,47 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test soak lint wheel-check bench system
+
+demo: .venv/runtime
+	$(BIN)/busair demo $(if $(NETWORK),"$(NETWORK)")
+
+test: .venv/dev system
+	$(BIN)/pytest -n auto --dist loadfile
+
+soak: .venv/dev system
+	BUSAIR_SOAK=1 $(BIN)/pytest -n auto --dist loadfile --timeout 7200
+
+lint: .venv/dev .stubs/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright
+	$(BIN)/pyright -p firmware
+	$(BIN)/lint-imports
+
+wheel-check: .venv/dev
+	scripts/check-install
+
+bench: .venv/dev system
+	$(INSTALL) -e '.[bench]'
+	for benchmark in benchmarks/[a-z]*.py; do $(BIN)/python $$benchmark || exit 1; done
+
+system:
+	scripts/install-system-packages
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/runtime: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e .
+	touch $@
+
+.venv/dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e '.[dev]'
+	touch $@ .venv/runtime
+
+# Apart from the environment, because these stubs replace those of the standard library.
+.stubs/installed: constraints.txt | $(BIN)/python
+	$(INSTALL) --upgrade --target .stubs micropython-esp32-stubs
+	touch $@
