@@ -42,7 +42,7 @@ class Node:
         self._reset_cause, self._resets = count_reset(hardware.files, hardware.reset_cause())
         self.log = Log(hardware.files, hardware.random)
         self.gps = Gps(hardware.gps, settings.not_before)
-        self.sensors = Sensors(settings, hardware)
+        self.sensors = Sensors(settings.sensors, hardware)
         self._tracker = SegmentTracker(settings.grid)
         self.uploader = Uploader(settings, hardware, self.log, self.health, exchange)
         self.uptime = 0  # in ticks, which are seconds
