@@ -1,17 +1,15 @@
 """The one way to read a user's table, however it was saved, and to write text for a spreadsheet."""
 
 from planner.tables.names import name_key
-from planner.tables.positions import check_positions, read_positions
+from planner.tables.positions import read_positions
 from planner.tables.reading import read_table
 from planner.tables.table import Column, Table, spreadsheet_text
-from planner.tables.text import Text, read_json
+from planner.tables.text import read_json
 from planner.tables.times import parse_date, read_times, time_zone
 
 __all__ = [
     "Column",
     "Table",
-    "Text",
-    "check_positions",
     "name_key",
     "parse_date",
     "read_json",

@@ -13,6 +13,7 @@ SYNONYMS = {
     "stop_lon": "lon longitude lng long",
     "route_id": "route route_no route_number route_code line line_id line_no line_number "
     "route_short_name route_name",
+    "route_name": "route_long_name line_name",
     "direction": "direction_id dir bound pattern pattern_id",
     "sequence": "stop_sequence seq stop_seq order stop_order sequence_no",
     "stop_id": "stop_code stop_no",
@@ -38,9 +39,8 @@ def name_key(name: str) -> str:
 
 def find_column(header: Sequence[str], names: Sequence[str]) -> int | None:
     """Where the first of `names`, or else a synonym, stands. A unit in brackets may follow it."""
-    for name in names:
-        if name in header:
-            return header.index(name)
+    if names and names[0] in header:
+        return header.index(names[0])
     synonyms = [synonym for name in names for synonym in SYNONYMS.get(name, "").split()]
     whole = [name_key(cell) for cell in header]
     bare = [name_key(re.sub(r"[(\[（].*", "", cell)) for cell in header]

@@ -28,7 +28,7 @@ def read_positions(
 ) -> tuple[Degrees, Degrees]:
     """Each row's latitude and longitude, both NaN where it is blank or 0,0.
 
-    See `check_positions`. `lenient` also gives NaN for a value that is no coordinate.
+    See `check_positions` for `near`. `lenient` also gives NaN for a value that is no coordinate.
     """
     if table.find(lat) is None and table.find("easting", "northing"):
         raise _projected(table.name, "eastings and northings")
@@ -36,15 +36,25 @@ def read_positions(
     for column in map(table.column, (lat, lon)):
         degrees = column.plain_numbers()
         if degrees is None:
-            degrees = table.parse(column, _parse_degrees, "is not in degrees", lenient)
+            degrees = table.parse(column, _parse_degrees, "is not in degrees. Correct it", lenient)
         given.append(np.where(np.isin(degrees, (-999, -9999)), np.nan, degrees))
-    lats, lons = check_positions(*given, name=table.name, notes=table.notes, near=near)
+    lats, lons = given
+    if check_positions(lats, lons, name=table.name, notes=table.notes, near=near):
+        lats, lons, lat, lon = lons, lats, lon, lat
     if not lenient:
-        blank = np.isnan(given[0] + given[1]) | ((given[0] == 0) & (given[1] == 0))
-        bad = np.isnan(lats) & ~blank
-        table.refuse(bad & (abs(given[1]) > 180), lon, "is not a longitude. Correct it")
-        table.refuse(bad, lat, "is not a latitude. Correct it")
-    return lats, lons
+        table.refuse(abs(lats) > 90, lat, "is not a latitude. Correct it")
+        table.refuse(abs(lons) > 360, lon, "is not a longitude. Correct it")
+    good = real_positions(lats, lons)
+    lons = np.where(abs(lons) > 180, (lons + 180) % 360 - 180, lons)
+    return np.where(good, lats, np.nan), np.where(good, lons, np.nan)
+
+
+def real_positions(lat: Degrees, lon: Degrees) -> NDArray[np.bool_]:
+    """Which positions are on the globe and not the 0,0 that stands for unknown."""
+    good = (abs(lat) <= 90) & (abs(lon) <= 360)
+    zero = (lat == 0) & (lon == 0)
+    around_zero = (np.hypot(lat, lon)[good & ~zero] < 1).sum() > (good & ~zero).sum() / 2
+    return good if around_zero else good & ~zero
 
 
 def check_positions(
@@ -54,28 +64,24 @@ def check_positions(
     name: str,
     notes: list[str],
     near: tuple[float, float] | None = None,
-) -> tuple[Degrees, Degrees]:
-    """The positions of the file `name`, with NaN for 0,0 and for those not on the globe.
+) -> bool:
+    """Refuse projected coordinates, and tell, with a note, whether the two are swapped.
 
-    Projected coordinates are refused. Swapped ones are put right, with a note, when most
-    latitudes are impossible or when only that brings them to `near` (a latitude and longitude).
+    They are if most latitudes are impossible, or if only swapping brings them to `near`
+    (a latitude and a longitude).
     """
     given = ~np.isnan(lat + lon) & ((lat != 0) | (lon != 0))
-    if given.any():
-        middle = [float(np.sort(each[given])[given.sum() // 2]) for each in (lat, lon)]
-        if max(map(abs, middle)) > 360 or min(map(abs, middle)) > 90:
-            raise _projected(name, f"coordinates such as {middle[0]:.10g}, {middle[1]:.10g}")
-        swapped = abs(middle[0]) > 90
-        if near is not None and abs(middle[1]) <= 90:
-            swapped |= _apart(middle[::-1], near) < min(_NEAR_DEGREES, _apart(middle, near) / 5)
-        if swapped:
-            lat, lon = lon, lat
-            notes.append(
-                f"{name}: latitude and longitude were swapped; put them right ({given.sum():,})."
-            )
-    good = given & (abs(lat) <= 90) & (abs(lon) <= 360)
-    lon = np.where(lon >= 180, lon - 360, np.where(lon < -180, lon + 360, lon))
-    return np.where(good, lat, np.nan), np.where(good, lon, np.nan)
+    if not given.any():
+        return False
+    middle = [float(np.sort(each[given])[(given.sum() - 1) // 2]) for each in (lat, lon)]
+    if max(map(abs, middle)) > 360 or min(map(abs, middle)) > 90:
+        raise _projected(name, f"coordinates such as {middle[0]:.10g}, {middle[1]:.10g}")
+    swapped = abs(middle[0]) > 90
+    if near is not None and abs(middle[1]) <= 90 and _apart(middle, near) > 1:
+        swapped |= _apart(middle[::-1], near) < min(_NEAR_DEGREES, _apart(middle, near) / 5)
+    if swapped:
+        notes.append(f"{name}: put swapped latitudes and longitudes right ({given.sum():,}).")
+    return swapped
 
 
 def _apart(position: list[float], other: tuple[float, float]) -> float:

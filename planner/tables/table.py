@@ -90,6 +90,11 @@ class Table:
             return [default] * len(self)
         return self.column(name).convert(str, object).tolist()
 
+    def ids(self, name: str) -> list[str]:
+        """The column's text, of which none may be empty."""
+        self.refuse(self.column(name).convert(bool, bool) == 0, name, "is empty. Fill it in")
+        return self.texts(name)
+
     def numbers(
         self, name: str, *, missing: Iterable[float] = (), lenient: bool = False
     ) -> NDArray[np.float64]:
@@ -101,9 +106,8 @@ class Table:
         numbers = column.plain_numbers()
         mark = "." if numbers is not None and self.separator == "," else self._decimal_mark(column)
         if numbers is None or mark == ",":
-            numbers = self.parse(
-                column, lambda text: parse_number(text, mark), "is not a number", lenient
-            )
+            problem = "is not a number. Correct it or leave it empty"
+            numbers = self.parse(column, lambda text: parse_number(text, mark), problem, lenient)
         numbers[np.isin(numbers, list(missing))] = np.nan
         for sentinel in SENTINELS:
             marked = numbers == sentinel
@@ -124,7 +128,7 @@ class Table:
         parsed = [parser(text) for text in column.values()]
         if not lenient:
             bad = np.array([value is None for value in parsed], bool)[column.codes]
-            self.refuse(bad, column.name, f"{problem}. Correct it or leave it empty")
+            self.refuse(bad, column.name, problem)
         return np.array(parsed, np.float64)[column.codes]
 
     def refuse(self, bad: NDArray[np.bool_], name: str, problem: str) -> None:

@@ -1,0 +1,87 @@
+"""The routes of a feed that are of the wanted modes, and its time zone."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from importlib.resources import files
+
+from planner.errors import InputError
+from planner.readers.gtfs.feed import Feed
+from planner.tables import time_zone
+
+MODES = ("bus", "tram", "metro", "rail", "ferry", "other")
+
+# Trolleybuses (11, 800), coaches (200) and shared taxis (1500) use the road as buses do.
+_BASIC_TYPES = {0: "tram", 1: "metro", 2: "rail", 3: "bus", 4: "ferry", 5: "tram", 11: "bus"}
+_EXTENDED_HUNDREDS = {
+    **dict.fromkeys((2, 7, 8, 15), "bus"),
+    **dict.fromkeys((1, 3), "rail"),
+    **dict.fromkeys((4, 5, 6), "metro"),
+    **dict.fromkeys((10, 12), "ferry"),
+    9: "tram",
+}
+
+
+def parse_modes(modes: str | Sequence[str] | None) -> tuple[str, ...] | None:
+    if modes is None:
+        return None
+    names = re.findall(r"[^,\s]+", (modes if isinstance(modes, str) else ",".join(modes)).lower())
+    if not names or not set(names) <= set(MODES):
+        raise InputError(f"--modes {','.join(names)!r} is not a list from {', '.join(MODES)}.")
+    return tuple(names)
+
+
+def read_routes(feed: Feed, modes: Sequence[str] | None) -> tuple[dict[str, str], set[str]]:
+    """The name of each wanted route by its id, and the ids of the others."""
+    table = feed.required("routes", "route_id", "route_short_name", "route_long_name", "route_type")
+    ids = table.texts("route_id")
+    kinds = [_mode(text) for text in table.texts("route_type", "")]
+    feed.notes.count("Took routes without a route_type for buses", kinds.count(None))
+    feed.notes.count("Merged routes with the same route_id", len(ids) - len(set(ids)))
+    found = Counter(kind or "bus" for kind in kinds)
+    modes = modes or (["tram"] if found["tram"] and not found["bus"] else ["bus"])
+    if not any(found[mode] for mode in modes):
+        raise InputError(
+            f"{feed.name} has no {' or '.join(modes)} routes. "
+            f"To plan those that it has, give --modes {','.join(found)}."
+        )
+    for mode, count in found.items():
+        if mode not in modes:
+            wider = ",".join([*modes, mode])
+            feed.notes.count(f"Skipped {mode} routes, which --modes {wider} would keep", count)
+    names: dict[str, str] = {}
+    short, long = table.texts("route_short_name", ""), table.texts("route_long_name", "")
+    for id, kind, *parts in zip(ids, kinds, short, long, strict=True):
+        if (kind or "bus") in modes:
+            names.setdefault(id, " ".join(dict.fromkeys(filter(None, parts))) or id)
+    return names, set(ids) - set(names)
+
+
+def _mode(route_type: str) -> str | None:
+    if match := re.fullmatch(r"(\d{1,6})(\.0)?", route_type):
+        number = int(match[1])
+        return _BASIC_TYPES.get(number) or _EXTENDED_HUNDREDS.get(number // 100, "other")
+    return route_type.lower() if route_type.lower() in MODES else None
+
+
+def read_time_zone(feed: Feed) -> str | None:
+    table = feed.optional("agency", "agency_timezone")
+    names = Counter(table.texts("agency_timezone", "") if table else ())
+    for name, _ in names.most_common():
+        try:
+            time_zone(name)
+        except InputError:
+            continue
+        feed.notes.count(
+            f"Used {name} for agencies in other time zones", names.total() - names[name]
+        )
+        return name
+    feed.notes.lines.append("agency.txt names no known time zone. Give one with --timezone.")
+    return None
+
+
+def zone_position(zone: str | None) -> tuple[float, float] | None:
+    """Roughly where the zone's city is: enough to notice that a feed's coordinates are swapped."""
+    table = files("tzdata").joinpath("zoneinfo").joinpath("zone.tab").read_text("utf-8")
+    match = re.search(rf"\t([-+]\d\d)\d+([-+]\d\d\d)\d+\t{re.escape(zone or '?')}\s", table)
+    return (float(match[1]), float(match[2])) if match else None

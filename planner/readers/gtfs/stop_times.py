@@ -1,0 +1,167 @@
+"""The stops that each trip calls at, in order and with its times: whole columns at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planner.errors import InputError
+from planner.readers.days import DAY_S, parse_clock
+from planner.readers.gtfs.feed import Feed
+from planner.readers.notes import Notes
+from planner.readers.paths import Integers, far_off, microdegrees, remote
+from planner.tables import Table, read_positions
+
+NO_TIME = -1
+_UNREADABLE = -2
+UNWANTED = -1  # In place of the number of a trip that is of another mode.
+_UNKNOWN = -2
+
+
+@dataclass(frozen=True)
+class Stops:
+    ids: list[str]
+    names: list[str]
+    lat: Integers
+    lon: Integers
+    placed: NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class StopTimes:
+    """Trip n has the rows from starts[n] up to starts[n + 1]."""
+
+    starts: Integers
+    stop: NDArray[np.int32]
+    time_s: NDArray[np.int32]
+
+
+def read_stops(feed: Feed, near: tuple[float, float] | None) -> Stops:
+    columns = ("stop_id", "stop_name", "stop_lat", "stop_lon", "parent_station")
+    table = feed.required("stops", *columns)
+    ids = table.texts("stop_id")
+    lat, lon = read_positions(table, "stop_lat", "stop_lon", near=near, lenient=True)
+    placed = {ids[row]: row for row in np.flatnonzero(~np.isnan(lat))}
+    parents = table.texts("parent_station", "")
+    for row in np.flatnonzero(np.isnan(lat)):
+        if parents[row] and parents[row] in placed:
+            lat[row], lon[row] = lat[placed[parents[row]]], lon[placed[parents[row]]]
+            feed.notes.count("Placed stops without coordinates at their parent station")
+    feed.notes.count("Used the first of stops with the same stop_id", len(ids) - len(set(ids)))
+    names = [name or id for name, id in zip(table.texts("stop_name", ""), ids, strict=True)]
+    return Stops(ids, names, *microdegrees(lat, lon), ~np.isnan(lat))
+
+
+def read_stop_times(feed: Feed, trips: dict[str, int], stops: Stops) -> StopTimes:
+    """`trips` numbers the wanted trips from 0, by their id."""
+    notes = feed.notes
+    columns = ("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time")
+    table = feed.required("stop_times", *columns)
+    numbers = {id: number for number, id in reversed(list(enumerate(stops.ids))) if id}
+    trip = table.column("trip_id").convert(lambda id: trips.get(id, _UNKNOWN), np.int32)
+    stop = table.column("stop_id").convert(lambda id: numbers.get(id, _UNKNOWN), np.int32)
+    arrival_s, time_s = (_times(table, name, notes) for name in columns[3:])
+    sequence = np.zeros(len(table), np.float64)
+    if table.find("stop_sequence"):
+        sequence = table.numbers("stop_sequence", lenient=True)
+    del table
+
+    notes.count("Skipped stop times of trips that are not in trips.txt", (trip == _UNKNOWN).sum())
+    keep = trip >= 0
+    notes.count("Skipped stop times at stops that are not in stops.txt", (keep & (stop < 0)).sum())
+    keep &= stop >= 0
+    keep[keep] = _well_placed(trip[keep], stop[keep], stops, notes)
+    if not keep.any():
+        raise InputError(
+            f"No stop time in {feed.name} has both a known trip and a stop with coordinates. "
+            "Check that stop_times.txt, trips.txt and stops.txt are from the same feed."
+        )
+    np.copyto(time_s, arrival_s, where=time_s == NO_TIME)
+    rows = np.flatnonzero(keep)
+    rows = rows[_order(trip[rows], sequence[rows], stop[rows], time_s[rows], notes)]
+    del sequence
+    trip, stop, time_s = trip[rows], stop[rows], time_s[rows]
+    starts = trip.searchsorted(np.arange(max(trips.values()) + 2))
+    # A bus that waits at its last stop has finished its trip.
+    last = starts[1:][np.diff(starts) > 1] - 1
+    last = last[arrival_s[rows[last]] != NO_TIME]
+    time_s[last] = arrival_s[rows[last]]
+    notes.count("Worked out blank stop times from the distance", (time_s == NO_TIME).sum())
+    _mend_backward_times(trip, time_s, starts, notes)
+    return StopTimes(starts, stop, time_s)
+
+
+def _times(table: Table, name: str, notes: Notes) -> NDArray[np.int32]:
+    def seconds(text: str) -> int:
+        value = parse_clock(text)
+        return _UNREADABLE if value is None else NO_TIME if np.isnan(value) else int(value)
+
+    if table.find(name) is None:
+        return np.full(len(table), NO_TIME, np.int32)
+    times = table.column(name).convert(seconds, np.int32)
+    notes.count("Took times that cannot be read for blank", (times == _UNREADABLE).sum())
+    return np.maximum(times, NO_TIME)
+
+
+def _well_placed(
+    trip: NDArray[np.int32], stop: NDArray[np.int32], stops: Stops, notes: Notes
+) -> NDArray[np.bool_]:
+    used = np.zeros(len(stops.ids), bool)
+    used[stop] = True
+    unplaced = [stops.ids[number] for number in np.flatnonzero(used & ~stops.placed)]
+    notes.name("Skipped stops with blank, 0,0 or impossible coordinates", unplaced)
+    used &= stops.placed
+    used[used] = remote(stops.lat[used], stops.lon[used])
+    strays = far_off(used[stop], trip)
+    notes.name("Skipped stops far from all others", [stops.ids[n] for n in np.unique(stop[strays])])
+    return stops.placed[stop] & ~strays
+
+
+def _order(
+    trip: NDArray[np.int32],
+    sequence: NDArray[np.float64],
+    stop: NDArray[np.int32],
+    time_s: NDArray[np.int32],
+    notes: Notes,
+) -> Integers:
+    """The rows by trip and sequence. Time, and then the file's order, settle ties."""
+    order = np.argsort(trip, kind="stable")
+    same_trip = np.diff(trip[order]) == 0
+    if (np.diff(sequence[order]) > 0)[same_trip].all():
+        return order
+    first = np.append(True, ~same_trip)
+    sequence, time_s = sequence[order], time_s[order]
+    sequence = np.nan_to_num(_filled(sequence, first | ~np.isnan(sequence)))
+    within = np.lexsort((sequence, trip[order]))
+    tied = same_trip & (np.diff(sequence[within]) == 0)
+    if not tied.any():
+        return order[within]
+    time_s = _filled(time_s, first | (time_s != NO_TIME))
+    within = np.lexsort((time_s, sequence, trip[order]))
+    order = order[within]
+    copies = tied & (np.diff(stop[order]) == 0)
+    notes.count("Skipped repeated stop times", copies.sum())
+    notes.count("Ordered stop times with a repeated stop_sequence by time", (tied & ~copies).sum())
+    return order[np.append(True, ~copies)]
+
+
+def _filled(values: np.ndarray, known: NDArray[np.bool_]) -> np.ndarray:
+    """Each unknown value replaced by the last known one."""
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), 0))]
+
+
+def _mend_backward_times(
+    trip: NDArray[np.int32], time_s: NDArray[np.int32], starts: Integers, notes: Notes
+) -> None:
+    timed = time_s != NO_TIME
+    timed_trip = trip[timed]
+    backward = (np.diff(time_s[timed]) < 0) & (np.diff(timed_trip) == 0)
+    for number in np.unique(timed_trip[1:][backward]):
+        own = time_s[starts[number] : starts[number + 1]]
+        times = own[own != NO_TIME]
+        midnights = np.cumsum(np.diff(times, prepend=times[0]) < -DAY_S // 2)
+        own[own != NO_TIME] = np.maximum.accumulate(times + DAY_S * midnights)
+        if midnights[-1]:
+            notes.count("Added a day to the times of trips that start again from 00:00")
+        else:
+            notes.count("Held the clock in trips whose times run backwards")

@@ -1,0 +1,130 @@
+"""The timetable beside a stops table: headways.csv, and the journey times of patterns.csv."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from planner.errors import InputError
+from planner.readers.days import (
+    DAY_S,
+    WEEKDAYS,
+    check_trip_count,
+    departures,
+    parse_clock,
+    weekday_number,
+    weekday_of,
+)
+from planner.readers.notes import Notes
+from planner.tables import Table, read_table
+
+PathKey = tuple[str, str]  # route_id, direction
+
+_EVERY_DAY = 0b1111111
+_NAMED_DAYS = {"daily": _EVERY_DAY, "weekday": 0b11111, "weekend": 0b1100000}
+_COLUMNS = ("route_id", "direction", "service_id", "start_hhmm", "end_hhmm")
+
+
+def file_in(folder: Path, name: str) -> Path | None:
+    """The folder's file of that name, in any letter case."""
+    pattern = "".join(f"[{letter}{letter.upper()}]" for letter in name)
+    return min(folder.glob(pattern), default=None)
+
+
+def read_journeys(folder: Path, encoding: str | None, notes: Notes) -> dict[PathKey, int]:
+    """Seconds from end to end, for the paths that have a time."""
+    path = file_in(folder, "patterns.csv")
+    if path is None:
+        return {}
+    table = read_table(path, encoding=encoding, columns=(*_COLUMNS[:2], "journey_minutes"))
+    seconds = table.numbers("journey_minutes") * 60
+    table.refuse(
+        (seconds < 0) | (seconds > 2 * DAY_S), "journey_minutes", "is no journey. Give minutes"
+    )
+    notes.follow(table.notes)
+    return {key: round(s) for key, s in zip(_keys(table), seconds.tolist(), strict=True) if s >= 1}
+
+
+def read_headways(
+    folder: Path,
+    paths: Sequence[PathKey],
+    day: date | str | None,
+    encoding: str | None,
+    notes: Notes,
+) -> tuple[str | None, dict[PathKey, set[int]]]:
+    """The weekday chosen, and each path's departures on it. No direction means all of them."""
+    path = file_in(folder, "headways.csv")
+    if path is None:
+        return None, {}
+    columns = (*_COLUMNS, "headway_secs", "headway_minutes")
+    table = read_table(path, encoding=encoding, columns=columns)
+    masks = [_EVERY_DAY] * len(table)
+    if table.find("service_id"):
+        problem = "names no days. Write them as Mon-Fri, Sat, daily or a bit mask (31 is Mon-Fri)"
+        masks = table.parse(table.column("service_id"), _parse_days, problem).astype(int).tolist()
+    matching: dict[PathKey, list[PathKey]] = {}
+    for key in paths:
+        for name in {key, (key[0], "")}:
+            matching.setdefault(name, []).append(key)
+    keys = _keys(table)
+    unknown = [" ".join(key).strip() for key in dict.fromkeys(keys) if key not in matching]
+    notes.name(f"Skipped paths in {table.name} that have no stops", unknown)
+    bands = [
+        (key, mask, band)
+        for name, mask, band in zip(keys, masks, _bands(table), strict=True)
+        for key in matching.get(name, ())
+    ]
+    notes.follow(table.notes)
+    trips = [sum(len(band) for _, mask, band in bands if mask >> n & 1) for n in range(7)]
+    if not any(trips):
+        notes.lines.append(f"{table.name} has no departures for these routes.")
+        return None, {}
+    busiest = int(np.argmax(trips[:5] if any(trips[:5]) else trips))
+    weekday = busiest if day is None else weekday_of(day)
+    if not trips[weekday]:
+        raise InputError(
+            f"{table.name} has no trips on {WEEKDAYS[weekday]}. Try --day {WEEKDAYS[busiest]}."
+        )
+    check_trip_count(trips[weekday], table.name)
+    starts: dict[PathKey, set[int]] = {}
+    for key, mask, band in bands:
+        if mask >> weekday & 1:
+            starts.setdefault(key, set()).update(band)
+    return WEEKDAYS[weekday], starts
+
+
+def _keys(table: Table) -> list[PathKey]:
+    return list(zip(table.ids("route_id"), table.texts("direction", ""), strict=True))
+
+
+def _bands(table: Table) -> list[range]:
+    problem = "is not a time such as 0630. Correct it"
+    start = table.parse(table.column("start_hhmm"), parse_clock, problem)
+    table.refuse(np.isnan(start), "start_hhmm", problem)
+    if not table.find("end_hhmm", "headway_secs", "headway_minutes"):
+        return [departures(each, each, 1) for each in start.tolist()]
+    end = table.parse(table.column("end_hhmm"), parse_clock, problem)
+    name = table.find("headway_secs", "headway_minutes") or "headway_secs"
+    headway = table.numbers(name) * (60 if "min" in name.lower() else 1)
+    single = np.isnan(end) | (end == start)
+    table.refuse(~single & ~(headway >= 30), name, "is not a headway of 30 s or more. Correct it")
+    end, headway = np.where(single, start, end), np.where(single, 1, np.minimum(headway, DAY_S))
+    return list(map(departures, start.tolist(), end.tolist(), headway.tolist()))
+
+
+def _parse_days(text: str) -> int | None:
+    """A bit mask with Monday lowest. Higher bits, such as one for holidays, are ignored."""
+    if match := re.fullmatch(r"(\d{1,6})(\.0)?", text):
+        return int(match[1]) & _EVERY_DAY
+    mask = 0
+    for part in re.split(r"[ ,;+&/]+", re.sub(r" *(-|–| to ) *", "-", text.lower() or "daily")):
+        first, last = (weekday_number(part.split("-")[end]) for end in (0, -1))
+        if first is not None and last is not None:
+            mask |= sum(1 << (first + n) % 7 for n in range((last - first) % 7 + 1))
+        elif part.removesuffix("s") in _NAMED_DAYS:
+            mask |= _NAMED_DAYS[part.removesuffix("s")]
+        else:
+            return None
+    return mask
