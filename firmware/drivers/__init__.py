@@ -1,0 +1,1 @@
+"""One driver for each part that a node can carry."""
