@@ -13,7 +13,7 @@ from planner.demands import Demands
 from planner.errors import InputError
 from planner.grid import Grid
 from planner.network import CoverageTable, Network, Route
-from planner.plan import read_grid
+from planner.plan import driven, read_grid
 from planner.problem import Problem
 from planner.summary import count
 from planner.tables import read_table
@@ -67,12 +67,8 @@ def find_candidates(network: Network | CoverageTable, demands: Demands) -> Candi
         grid, routes = _from_network(network, demands, notes)
         cells = np.unique(np.concatenate([route.reach for route in routes]) // span)
         weights, thresholds = places.weigh(grid, cells, demands, notes)
-        driven = [
-            [route.route.paths[n] for n in {run.path for duty in route.duties for run in duty}]
-            or route.route.paths
-            for route in routes
-        ]
-        must_pass = places.passing_monitors(grid, driven, demands, notes)
+        paths = [[c.route.paths[n] for n in driven(c.route.paths, c.duties)] for c in routes]
+        must_pass = places.passing_monitors(grid, paths, demands, notes)
     number = {candidate.route.id: index for index, candidate in enumerate(routes)}
     for route_id in demands.require:
         if route_id not in number:

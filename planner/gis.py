@@ -9,11 +9,12 @@ from typing import Any
 
 import shapely
 from shapely.affinity import translate
+from shapely.geometry.base import BaseGeometry
 
 from planner import summary
 from planner.grid import wrap
 from planner.network import Path
-from planner.plan import Plan, PlannedCell
+from planner.plan import Plan, PlannedCell, driven
 from planner.tables import spreadsheet_text
 
 Feature = dict[str, Any]
@@ -41,7 +42,7 @@ def write_gis(plan: Plan, folder: str | os.PathLike[str]) -> None:
 def layers(plan: Plan) -> dict[str, list[Feature]]:
     grid = plan.require_grid()
 
-    def feature(shape: shapely.Geometry, **properties: Any) -> Feature:
+    def feature(shape: BaseGeometry, **properties: Any) -> Feature:
         return {
             "type": "Feature",
             "geometry": _split_at_180(shape).__geo_interface__,
@@ -76,7 +77,9 @@ def layers(plan: Plan) -> dict[str, list[Feature]]:
     return {
         "routes": [
             feature(
-                shapely.MultiLineString([line(path) for path in route.paths]),
+                shapely.MultiLineString(
+                    [line(route.paths[n]) for n in driven(route.paths, route.duties)]
+                ),
                 route_id=route.id,
                 name=route.name,
                 sensors=route.sensors,
@@ -112,7 +115,7 @@ def _state(cell: PlannedCell) -> str:
     return "covered" if cell.hours == cell.coverable_hours else "partly"
 
 
-def _split_at_180(shape: shapely.Geometry) -> shapely.Geometry:
+def _split_at_180(shape: BaseGeometry) -> BaseGeometry:
     """GeoJSON keeps longitudes within 180 degrees, and cuts what crosses (RFC 7946, 3.1.9)."""
     west, _, east, _ = shape.bounds
     if west >= -180 and east <= 180:

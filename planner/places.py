@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from shapely.geometry.base import BaseGeometry
 
 from planner.cutting import vertices
 from planner.demands import Demands, File
@@ -38,7 +39,7 @@ class _Places:
 
 @dataclass(frozen=True)
 class Area:
-    shape: shapely.Geometry
+    shape: BaseGeometry
 
     def clamp(self, lat: Cells, lon: Cells) -> tuple[Cells, Cells]:
         """The positions, each moved to the nearest place within the area's bounds."""
@@ -215,7 +216,7 @@ def _table_shapes(table: Table, near: tuple[float, float]) -> NDArray[Any]:
     if check_positions(lat, lon, name=table.name, notes=table.notes, near=near):
         shapes = shapely.transform(shapes, np.fliplr)
     off_globe = (abs(shapely.bounds(shapes)) > (360, 90, 360, 90)).any(axis=1)
-    table.refuse(off_globe, column, "is not in degrees")
+    table.refuse(np.asarray(off_globe), column, "is not in degrees")
     return shapes
 
 
@@ -272,4 +273,6 @@ def _squares(grid: Grid, cells: Cells, margin: float = 0.0) -> NDArray[Any]:
 
 def _size(shapes: NDArray[Any], dimension: NDArray[Any]) -> Floats:
     """1 for a point, the length of a line, the area of a polygon."""
-    return np.choose(dimension.clip(0), [1.0, shapely.length(shapes), shapely.area(shapes)])
+    return np.select(
+        [dimension == 2, dimension == 1], [shapely.area(shapes), shapely.length(shapes)], 1.0
+    )

@@ -55,6 +55,11 @@ class PlannedRoute:
     paths: tuple[Path, ...] = ()
 
 
+def driven(paths: tuple[Path, ...], duties: tuple[tuple[Run, ...], ...]) -> list[int]:
+    """The numbers of the paths that sensor buses drive: those of their duties, or else all."""
+    return sorted({run.path for duty in duties for run in duty} or range(len(paths)))
+
+
 @dataclass(frozen=True)
 class PlannedCell:
     """A cell that could be covered, and what the plan promises for it.

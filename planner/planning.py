@@ -9,7 +9,7 @@ from planner.candidates import Candidate, Candidates, find_candidates
 from planner.demands import Demands
 from planner.grid import Grid
 from planner.network import CoverageTable, Network
-from planner.plan import Plan, PlannedCell, PlannedRoute, SensingPoint, check_timezone
+from planner.plan import Plan, PlannedCell, PlannedRoute, SensingPoint, check_timezone, driven
 from planner.readers import read_network
 from planner.solvers import Progress, coverage_curve, solve
 from planner.summary import percent
@@ -101,12 +101,12 @@ def _planned_route(
 ) -> PlannedRoute:
     points = []
     if grid and (s := candidate.segments):
-        driven = {run.path for duty in candidate.duties for run in duty}
+        paths = driven(candidate.route.paths, candidate.duties)
         columns = (s.cell, s.lat_e6 / 1e6, s.lon_e6 / 1e6, s.path, s.length_m.round(1))
         points = [
-            SensingPoint(*divmod(cell, grid.columns), lat, lon, path, length_m)
+            SensingPoint(cell // grid.columns, cell % grid.columns, lat, lon, path, length_m)
             for cell, lat, lon, path, length_m in zip(*(c.tolist() for c in columns), strict=True)
-            if path in driven or not driven
+            if path in paths
         ]
     if demands.hours:
         offsets_s = [duty[0].departure_s - demands.hours[0] * HOUR_S for duty in candidate.duties]

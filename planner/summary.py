@@ -21,7 +21,7 @@ def clock(seconds: int) -> str:
 def starts(plan: Plan, route: PlannedRoute) -> str:
     """When each of the route's sensor buses sets out."""
     if plan.hours is None:
-        return ", ".join(f"+{offset_s / 60:.0f} min" for offset_s in route.start_offsets_s)
+        return ", ".join(f"{offset_s / 60:.0f} min" for offset_s in route.start_offsets_s)
     return ", ".join(clock(duty[0].departure_s) for duty in route.duties)
 
 

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
+import highspy
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
+from numpy.typing import NDArray
 
 from planner.grid import distance_m
 from planner.network import Path
@@ -31,13 +32,6 @@ def choose_termini(routes: Sequence[PlannedRoute]) -> tuple[Terminus, ...]:
     calls = np.array([near[[index[place] for place in ends]].sum(axis=0) for _, ends in buses])
     # Together the bonuses stay under the price of one terminus, so they only break ties.
     bonus = calls.sum(axis=0) / (calls.sum() + 1)
-    result = milp(
-        1 - bonus,
-        constraints=LinearConstraint(calls > 0, lb=1),
-        integrality=np.ones(len(names)),
-        bounds=Bounds(0, 1),
-        options={"mip_rel_gap": 0},
-    )
     labels = list(names.values())
     return tuple(
         Terminus(
@@ -46,8 +40,22 @@ def choose_termini(routes: Sequence[PlannedRoute]) -> tuple[Terminus, ...]:
             int(lon[site]) / 1e6,
             tuple(dict.fromkeys(buses[bus][0] for bus in np.flatnonzero(calls[:, site]))),
         )
-        for site in np.flatnonzero(result.x > 0.5)
+        for site in _cheapest_cover(calls > 0, 1 - bonus)
     )
+
+
+def _cheapest_cover(reaches: NDArray[np.bool_], prices: NDArray[np.float64]) -> NDArray[np.intp]:
+    """The columns of least total price that leave no row without a true entry."""
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("mip_rel_gap", 0.0)
+    for price in prices:
+        highs.addBinary(price)
+    for row in reaches:
+        sites = np.flatnonzero(row).astype(np.int32)
+        highs.addRow(1, highspy.kHighsInf, len(sites), sites, np.ones(len(sites)))
+    highs.run()
+    return np.flatnonzero(np.array(highs.getSolution().col_value) > 0.5)
 
 
 def _name(route: PlannedRoute, path: Path, end: int) -> str:

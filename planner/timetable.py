@@ -13,6 +13,7 @@ from planner.plan import Run
 
 HOUR_S = 3600
 _DAY_S = 24 * HOUR_S
+_NEVER = 2**62
 # Two stops this close are one terminus. Further apart, the bus runs empty between them, and
 # covers the straight line at 18 km/h.
 _SAME_TERMINUS_M = 500
@@ -48,9 +49,9 @@ class Timetable:
             if not len(trips):
                 continue
             when_s = trips[:, :1] + np.diff(trips) * _time_share(path, segments.vertex[own])
-            hour = (when_s // HOUR_S).astype(np.int64) - hours[0]
+            hour = when_s.astype(np.int64) // HOUR_S - hours[0]
             slots = np.full((len(trips), width), self._nowhere)
-            slots[:, : hour.shape[1]] = np.where(
+            slots[:, : when_s.shape[1]] = np.where(
                 (hour >= 0) & (hour < self._span), local[own] * self._span + hour, self._nowhere
             )
             runs.append(np.column_stack([np.full(len(trips), index), trips]))
@@ -69,22 +70,26 @@ class Timetable:
         """Duties for `sensors` buses, by default as many as the round trip needs.
 
         Whichever bus is free first takes, of the trips that it can reach, the one that makes the
-        most visits still wanted per second spent. A bus that is never needed is left out.
+        most visits still wanted per second spent. It runs empty to another terminus only
+        if no trip leaves its own before then. A bus that is never needed is left out.
         """
         empty_s = self._empty_running_s()
         if sensors is None:
             sensors = max(1, math.ceil(self._round_trip_s(empty_s) * visits_per_hour / HOUR_S))
-        wanted = np.full(self._nowhere + 1, visits_per_hour)
-        wanted[self._nowhere] = 0
+        wanted = np.append(np.full(self._nowhere, visits_per_hour), 0)
         open_trips = np.ones(len(self._path), bool)
         duties: list[list[Run]] = [[] for _ in range(sensors)]
         free_s = dict.fromkeys(range(sensors), int(self._departure_s.min()))
         while free_s:
             bus = min(free_s, key=free_s.__getitem__)
-            ready_s = free_s[bus] + (
-                empty_s[duties[bus][-1].path, self._path] if duties[bus] else 0
-            )
-            trips = np.flatnonzero(open_trips & (self._departure_s >= ready_s))
+            reachable = open_trips
+            if duties[bus]:
+                away_s = empty_s[duties[bus][-1].path, self._path]
+                reachable = open_trips & (self._departure_s >= free_s[bus] + away_s)
+                nearest = away_s == away_s.min()
+                in_service_s = self._departure_s[reachable & nearest].min(initial=_NEVER)
+                reachable &= nearest | (self._departure_s < in_service_s)
+            trips = np.flatnonzero(reachable)
             gain = (wanted[self._passes[trips]] > 0).sum(axis=1)
             if not gain.any():
                 del free_s[bus]

@@ -25,6 +25,13 @@ def test_a_route_needs_a_sensor_for_each_hour_of_its_round_trip(one_way_minutes,
     assert len(service.cell_hours) >= 0.95 * 6 * 15
 
 
+def test_a_bus_returns_in_service_where_a_trip_does():
+    # Running back empty would take 3 minutes, against 25 in service.
+    (duty,) = timetable(both_ways(0, 0, 1, departures=every(10), minutes=25)).service(1).duties
+    assert len(duty) >= 15
+    assert all(before.path != after.path for before, after in pairwise(duty))
+
+
 def test_a_circular_route_is_not_driven_back():
     ring = path((0.5, 0.5), (3.5, 0.5), (3.5, 3.5), (0.5, 0.6), departures=every(10), minutes=55)
     assert len(timetable([ring]).service(1).duties) == 1
