@@ -9,6 +9,7 @@ import highspy
 import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack
 
+from planner.solvers.bound import round_up
 from planner.solvers.model import Aim, Choice, Model
 from planner.solvers.run import Run
 
@@ -49,20 +50,18 @@ class Programme:
         seconds: float,
         found: Callable[[Choice], None],
         proved: Callable[[float], None],
-        nodes: int | None = None,
+        stop: threading.Event | None = None,
     ) -> bool:
         """Whether the optimum was proven. Passes on plans and bounds, also after a Ctrl-C."""
         model, highs = self._model, self._highs
         highs.setOptionValue("time_limit", max(seconds, 0.0))
-        if nodes is not None:
-            highs.setOptionValue("mip_max_nodes", nodes)
         if start is not None:
             values = np.concatenate([start, model.counts(start) < model.needs]).astype(float)
             highs.setSolution(len(values), self._columns, values)
 
         plans: list[Choice] = []
         bound = -math.inf
-        stop, done = threading.Event(), threading.Event()
+        stop, done = stop or threading.Event(), threading.Event()
 
         def improved(event: Any) -> None:
             plans.append(np.asarray(event.data_out.mip_solution)[: model.routes] > 0.5)
@@ -120,11 +119,13 @@ def exact(run: Run) -> None:
         run.offer(choice, model.score(choice))
 
     def proved(bound: float) -> None:
-        run.bound = max(run.bound, bound)
+        run.prove(round_up(model, bound))
         run.going()
 
     programme = Programme(model, model.aim)
     optimal = programme.solve(run.best, run.max_seconds - run.seconds, found, proved)
+    if optimal and run.best is not None:
+        run.prove(model.value(run.best, model.aim))
     if not optimal or model.ranking == model.aim or run.best is None:
         return
     # The second aim gets a solve of its own: as a small term it would drown in the tolerances.

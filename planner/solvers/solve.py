@@ -1,17 +1,23 @@
 """Run a solver on a problem, and say how good its plan is."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from planner.errors import InputError
 from planner.problem import Problem
 from planner.solvers import paper
-from planner.solvers.exact import exact
+from planner.solvers.compiling import load_kernels
+from planner.solvers.cro import cro
+from planner.solvers.exact import exact, fewest_sensors
 from planner.solvers.greedy import greedy
 from planner.solvers.model import Model
+from planner.solvers.proof import proving
 from planner.solvers.run import Improvement, Progress, Run
+
+_CRO_SECONDS = 2.0
+# The search that gives `exact` its start: so many moves for each route, or a tenth of the time.
+_START_SWEEPS = 5000
 
 SOLVERS = ("cro", "cro-paper", "exact", "greedy", "sga", "srm")
 
@@ -23,7 +29,8 @@ class Solution:
     `objective` is equation 1, and no plan that meets the demands lies below `lower_bound`.
     `goal_value` is what the problem's goal asks about: equation 1, the covered share (0 to 1) or
     the cost. No plan does better than `goal_bound`. `gap` is their distance as a share of the
-    larger one, and is 0 for a plan that is proven optimal.
+    larger one, and is 0 for a plan that is proven optimal. `seconds` leaves out the loading or
+    compiling of the kernels.
     """
 
     chosen: tuple[int, ...]
@@ -47,37 +54,99 @@ def solve(
     seed: int = 0,
     progress: Callable[[Progress], None] | None = None,
 ) -> Solution:
-    started = time.perf_counter()
-    if solver not in SOLVERS:
-        raise InputError(f"There is no solver {solver!r}. Choose from {', '.join(SOLVERS)}.")
-    model = Model(problem)
-    if seconds is None and evaluations is None and solver != "exact":
-        evaluations = paper.EVALUATIONS
-    run = Run(model, seconds, evaluations, progress, started)
+    """Search until the first limit is reached, the plan is proven optimal, or Ctrl-C is pressed.
+
+    With no limit `cro` takes 2 s, `exact` runs to its proof, and the paper's three solvers make
+    10,000 evaluations. With `evaluations` alone, a seed gives the same solution on any machine.
+    """
+    _check_options(solver, seconds, evaluations, seed)
+    if seconds is None and evaluations is None:
+        seconds = _CRO_SECONDS if solver == "cro" else None
+        evaluations = paper.EVALUATIONS if solver in ("cro-paper", "sga", "srm") else None
+    load_kernels(progress)
+    run = Run(Model(problem), seconds, evaluations, progress)
+    _check_budget(run.model)
     interrupted = False
     try:
-        if solver in ("greedy", "exact"):
-            greedy(run)
-            if solver == "exact":
-                exact(run)
-        else:
-            {"sga": paper.sga, "srm": paper.srm}.get(solver, paper.cro)(run, seed)
+        with proving(run, branch=solver == "cro"):
+            search(run, solver, seed)
     except KeyboardInterrupt:
+        if run.best is None:
+            raise
         interrupted = True
     if run.best is None:
-        raise InputError(f"The solver {solver} found no plan that meets the demands.")
-    chosen = model.chosen(run.best)
-    value = model.goal_value(model.value(run.best, model.aim))
-    bound = model.goal_value(run.bound) if run.bound > -math.inf else None
+        raise InputError(
+            f"The solver {solver} found no plan that meets the demands in {run.evaluations:,} "
+            "evaluations. Give it longer, or use cro or exact."
+        )
+    chosen = run.model.chosen(run.best)
+    value = {
+        "objective": problem.objective(chosen),
+        "coverage": problem.coverage(chosen),
+        "cost": problem.cost(chosen),
+    }[problem.goal]
+    bound = gap = None
+    if run.proven:
+        bound, gap = value, 0.0
+    elif run.bound > -math.inf:
+        bound = run.model.goal_value(run.bound)
+        gap = abs(value - bound) / max(value, bound)
     return Solution(
         chosen,
         problem.objective(chosen),
         bound if problem.goal == "objective" else None,
         value,
         bound,
-        None if bound is None else round(abs(value - bound) / max(value, bound, 1e-30), 9),
+        gap,
         run.seconds,
         run.evaluations,
         interrupted,
         tuple(run.history),
     )
+
+
+def search(run: Run, solver: str, seed: int) -> None:
+    """Leave the solver's best plan in `run`."""
+    model = run.model
+    if not model.items:  # The required routes cover all that counts.
+        run.evaluate(fewest_sensors(model))
+    elif solver == "greedy":
+        greedy(run)
+    elif solver == "exact":
+        with run.narrowed(run.max_seconds / 10, _START_SWEEPS * model.routes):
+            cro(run, seed)
+        exact(run)
+    else:
+        {"cro": cro, "cro-paper": paper.cro, "sga": paper.sga, "srm": paper.srm}[solver](run, seed)
+
+
+def _check_options(solver: str, seconds: float | None, evaluations: int | None, seed: int) -> None:
+    if solver not in SOLVERS:
+        raise InputError(f"There is no solver {solver!r}. Choose from {', '.join(SOLVERS)}.")
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise InputError(f"The search needs a time above 0 seconds, not {seconds:g}.")
+    if evaluations is not None and not evaluations >= 1:
+        raise InputError(f"The search needs at least one evaluation, not {evaluations}.")
+    if seed < 0:
+        raise InputError(f"The seed must be 0 or more, not {seed}.")
+
+
+def _check_budget(model: Model) -> None:
+    """Every other demand is met by choosing all the routes."""
+    budget = model.problem.budget
+    if budget is None:
+        return
+    for_monitors = int(model.sensors.dot(fewest_sensors(model)))
+    needed = model.fixed_sensors + for_monitors
+    if needed > budget:
+        causes = {"the required routes": model.fixed_sensors, "passing the monitors": for_monitors}
+        raise InputError(
+            f"The budget of {budget} is too small: it takes {needed} sensors for "
+            f"{' and '.join(cause for cause, sensors in causes.items() if sensors)}. "
+            "Raise the budget, or demand less."
+        )
+    if not needed and budget < (least := int(model.sensors.min())):
+        raise InputError(
+            f"The budget of {budget} is too small: every route needs at least {least} sensors. "
+            "Raise the budget, or ask for fewer visits per hour."
+        )
