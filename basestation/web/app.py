@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from fastapi import FastAPI
 from starlette.middleware.gzip import GZipMiddleware
 
-from basestation.database import Database
+from basestation.storage.database import Database
 from basestation.web.errors import ERROR_RESPONSES, handle_errors
 from basestation.web.monitoring import add_monitoring
 from basestation.web.page import Tiles, add_page

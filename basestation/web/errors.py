@@ -11,7 +11,7 @@ from fastapi.responses import JSONResponse
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.exceptions import HTTPException
 
-from basestation.database import DeadlineError, cause
+from basestation.storage.database import DeadlineError, cause
 from planner.errors import InputError
 
 logger = logging.getLogger(__name__)

@@ -11,8 +11,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
-from basestation import schema
-from basestation.database import Database, DeadlineError
+from basestation.storage import schema
+from basestation.storage.database import Database, DeadlineError
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 

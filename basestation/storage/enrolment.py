@@ -14,8 +14,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from basestation.database import Database
-from basestation.schema import nodes, state, termini
+from basestation.storage.database import Database
+from basestation.storage.schema import nodes, state, termini
+from basestation.storage.wifi import read_wifi
 from firmware.protocol import broker_password
 from firmware.settings import SETTINGS_FORMAT
 from planner.errors import InputError
@@ -57,16 +58,22 @@ class Roster:
 
 
 def enrol(
-    database: Database, name: str, simulated: bool = False, termini: Sequence[dict[str, Any]] = ()
+    database: Database,
+    name: str,
+    simulated: bool = False,
+    termini: Sequence[dict[str, Any]] | None = None,
 ) -> dict[str, Any]:
-    """Enrol a node and return its node file. A name that is enrolled already keeps its key."""
+    """Enrol a node and return its node file. A name that is enrolled already keeps its key.
+
+    Without `termini` the file lists the Wi-Fi that the database remembers.
+    """
     key = _admit(database, nodes, name, simulated=simulated)
     return {
         "format": SETTINGS_FORMAT,
         "node": name,
         "key": key.hex(),
         "broker_password": broker_password(key),
-        "termini": list(termini),
+        "termini": read_wifi(database) if termini is None else list(termini),
     }
 
 
@@ -78,7 +85,7 @@ def enrol_terminus(database: Database, name: str) -> bytes:
 def revoke(database: Database, name: str) -> None:
     """Refuse a node or a terminus from now on. Its stored records stay."""
     with database.write() as connection:
-        change_roster(connection)
+        _change_roster(connection)
         for table in (nodes, termini):
             when = sa.func.coalesce(table.c.revoked, int(time.time()))
             change = sa.update(table).where(table.c.name == name).values(revoked=when)
@@ -87,20 +94,49 @@ def revoke(database: Database, name: str) -> None:
         raise InputError(f"No node or terminus is enrolled as {name!r}. Check the name and --data.")
 
 
-def change_roster(connection: sa.Connection) -> None:
-    """Tell every `Roster` of a change. Call it first: it also makes such changes take turns."""
-    connection.execute(sa.update(state).values(roster=state.c.roster + 1))
+def merge_nodes(
+    database: Database, rows: Sequence[dict[str, Any]], *, revocations: bool
+) -> list[str]:
+    """Add another station's nodes. Returns the names that mean something else here."""
+    clashes, new, revoked = [], [], []
+    members = Roster(database).refresh()
+    for row in rows:
+        known = members.get(row["name"])
+        if known is None:
+            new.append(row)
+        elif known.key != row["key"] or known.id is None:
+            clashes.append(known.name)
+        elif revocations and known.revoked is None and row["revoked"] is not None:
+            revoked.append(row)
+    if new or revoked:
+        with database.write() as connection:
+            _change_roster(connection)
+            if new:
+                connection.execute(database.upsert(nodes).on_conflict_do_nothing(), new)
+            for row in revoked:
+                change = sa.update(nodes).values(revoked=row["revoked"])
+                connection.execute(change.where(nodes.c.name == row["name"]))
+    return clashes
 
 
-def _admit(database: Database, table: sa.Table, name: str, **details: bool) -> bytes:
+def check_name(name: str) -> None:
     if not NAME.fullmatch(name):
         raise InputError(
             f"{name!r} cannot be a name. Use up to 32 letters, digits, '-' and '_', "
             "starting with a letter or a digit."
         )
+
+
+def _change_roster(connection: sa.Connection) -> None:
+    """Tell every `Roster` of a change. Call it first: it also makes such changes take turns."""
+    connection.execute(sa.update(state).values(roster=state.c.roster + 1))
+
+
+def _admit(database: Database, table: sa.Table, name: str, **details: bool) -> bytes:
+    check_name(name)
     other, kind = (termini, "terminus") if table is nodes else (nodes, "node")
     with database.write() as connection:
-        change_roster(connection)
+        _change_roster(connection)
         if connection.scalar(sa.select(other.c.name).where(other.c.name == name)):
             raise InputError(f"{name} is the name of a {kind}. Choose another.")
         known = connection.execute(sa.select(table).where(table.c.name == name)).first()

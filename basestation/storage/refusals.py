@@ -4,8 +4,8 @@ import threading
 import time
 from collections import Counter
 
-from basestation.database import Database
-from basestation.schema import refusals
+from basestation.storage.database import Database
+from basestation.storage.schema import refusals
 
 
 class Refusals:

@@ -7,7 +7,7 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from basestation.schema import records
+from basestation.storage.schema import records
 from firmware.record import EPOCH, FIELDS, RECORD_SIZE
 
 # The firmware's layout. Its time counts from 2000, so it gets a name that cannot be mistaken.

@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 
 import sqlalchemy as sa
 
-from basestation.database import Database
-from basestation.schema import plans, records, state
+from basestation.storage.database import Database
+from basestation.storage.schema import plans, records, state
 from planner.grid import FULL_TURN, Grid
 from planner.plan import Plan
 
@@ -29,13 +29,13 @@ def current_plan(database: Database) -> Plan | None:
 
 def hold_grid(connection: sa.Connection) -> Grid | None:
     """The current grid, which no other station can change until this transaction ends."""
-    plan = connection.scalar(sa.select(state.c.plan).with_for_update(read=True, key_share=True))
-    grid = connection.scalar(sa.select(plans.c.grid).where(plans.c.id == plan))
+    connection.execute(sa.select(state.c.id).with_for_update(read=True, key_share=True))
+    grid = connection.scalar(sa.select(plans.c.grid).where(plans.c.id == state.c.plan))
     return Grid.from_dict(grid) if grid else None
 
 
 def adopt_plan(database: Database, plan: Plan) -> None:
-    """Make this the current plan. On another grid, each record moves to the cell of its midpoint."""
+    """Make this the current plan. On another grid, records move to their midpoints' cells."""
     grid, body = plan.require_grid(), plan.to_json()
     with database.write() as connection:
         current = connection.scalar(sa.select(state.c.plan).with_for_update())

@@ -59,6 +59,16 @@ termini = Table(
     Column("last_seen", BigInteger),
 )
 
+wifi = Table(
+    "wifi",  # where the nodes enrolled here upload
+    metadata,
+    Column("ssid", Text, primary_key=True),
+    Column("password", Text, nullable=False),
+    Column("host", Text, nullable=False),
+    Column("port", Integer, nullable=False),
+    Column("ca", LargeBinary),  # DER; NULL without TLS
+)
+
 # `raw` is the record as the node logged it. The other columns only find it again: a narrow row
 # keeps inserts fast, and numpy decodes thousands of records at once (see records.py).
 records = Table(
@@ -88,14 +98,14 @@ hours = Table(
 )
 
 batches = Table(
-    "batches",  # those that brought new records; also the queue for the centre
+    "batches",  # each run of new records as it arrived; also the queue for the centre
     metadata,
     Column("id", _Serial, primary_key=True),
     Column("node", Integer, nullable=False),
     Column("log_id", BigInteger, nullable=False),
     Column("first", BigInteger, nullable=False),  # its lowest sequence
     Column("last", BigInteger, nullable=False),  # its highest
-    Column("records", Integer, nullable=False),  # how many were new
+    Column("records", Integer, nullable=False),
     Column("received", BigInteger, nullable=False),
     Column("forwarded", BigInteger),
     Index("batches_by_node", "node", "received"),
@@ -141,4 +151,37 @@ bundles = Table(
     Column("version", BigInteger, primary_key=True, autoincrement=False),
     Column("added", BigInteger, nullable=False),
     Column("body", LargeBinary, nullable=False),
+)
+
+
+def _period_of_a_node() -> list[Column]:
+    return [
+        Column("id", Integer, primary_key=True),
+        Column("node", Integer, nullable=False),
+        Column("starts", BigInteger),  # NULL: since ever
+        Column("ends", BigInteger),  # exclusive; NULL: for ever
+        Column("created", BigInteger, nullable=False),
+        Column("withdrawn", BigInteger),
+    ]
+
+
+calibrations = Table(
+    "calibrations",
+    metadata,
+    *_period_of_a_node(),
+    Column("sensor", Text, nullable=False),
+    Column("quantity", Text, nullable=False),
+    Column("version", Integer, nullable=False),
+    Column("method", Text, nullable=False),
+    Column("parameters", JSON, nullable=False),
+    Column("note", Text, nullable=False),
+    Index("calibrations_by_version", "node", "sensor", "quantity", "version", unique=True),
+)
+
+exclusions = Table(
+    "exclusions",
+    metadata,
+    *_period_of_a_node(),
+    Column("sensor", Text),  # NULL: all of the node's
+    Column("reason", Text, nullable=False),
 )

@@ -1,4 +1,4 @@
-"""Nodes, their records and health reports, plans, termini and update bundles."""
+"""The first format: every table."""
 
 import secrets
 
@@ -15,6 +15,17 @@ def _required(kind: type, *names: str) -> list[sa.Column]:
 
 def _serial() -> sa.Column:
     return sa.Column("id", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True)
+
+
+def _period_of_a_node() -> list[sa.Column]:
+    return [
+        sa.Column("id", sa.Integer, primary_key=True),
+        sa.Column("node", sa.Integer, nullable=False),
+        sa.Column("starts", sa.BigInteger),
+        sa.Column("ends", sa.BigInteger),
+        sa.Column("created", sa.BigInteger, nullable=False),
+        sa.Column("withdrawn", sa.BigInteger),
+    ]
 
 
 def upgrade() -> None:
@@ -50,6 +61,13 @@ def upgrade() -> None:
         *_required(sa.BigInteger, "enrolled"),
         sa.Column("revoked", sa.BigInteger),
         sa.Column("last_seen", sa.BigInteger),
+    )
+    op.create_table(
+        "wifi",
+        sa.Column("ssid", sa.Text, primary_key=True),
+        *_required(sa.Text, "password", "host"),
+        *_required(sa.Integer, "port"),
+        sa.Column("ca", sa.LargeBinary),
     )
     op.create_table(
         "records",
@@ -106,4 +124,26 @@ def upgrade() -> None:
         sa.Column("version", sa.BigInteger, primary_key=True, autoincrement=False),
         *_required(sa.BigInteger, "added"),
         *_required(sa.LargeBinary, "body"),
+    )
+    op.create_table(
+        "calibrations",
+        *_period_of_a_node(),
+        sa.Column("sensor", sa.Text, nullable=False),
+        sa.Column("quantity", sa.Text, nullable=False),
+        sa.Column("version", sa.Integer, nullable=False),
+        sa.Column("method", sa.Text, nullable=False),
+        sa.Column("parameters", sa.JSON, nullable=False),
+        sa.Column("note", sa.Text, nullable=False),
+    )
+    op.create_index(
+        "calibrations_by_version",
+        "calibrations",
+        ["node", "sensor", "quantity", "version"],
+        unique=True,
+    )
+    op.create_table(
+        "exclusions",
+        *_period_of_a_node(),
+        sa.Column("sensor", sa.Text),
+        sa.Column("reason", sa.Text, nullable=False),
     )

@@ -12,13 +12,15 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 from sqlalchemy.exc import DBAPIError, IntegrityError
 
-from basestation.database import Database
-from basestation.enrolment import Member, Roster
-from basestation.plans import hold_grid
-from basestation.records import RAW, fetch_raw, log_number
-from basestation.schema import batches, health, hours
+from basestation.storage.database import Database
+from basestation.storage.enrolment import Member, Roster
+from basestation.storage.plans import hold_grid
+from basestation.storage.records import RAW, fetch_raw, log_number
+from basestation.storage.schema import batches, health, hours
+from firmware.protocol import MAX_BATCH_RECORDS
 from firmware.record import EPOCH, RECORD_SIZE, record_sequences
 from planner.errors import InputError
+from planner.grid import Grid
 
 _COLUMNS = "node, log_id, sequence, time, lat, lon, cell, raw"
 _COPY_TYPES = ("int4", "int8", "int8", "int8", "int4", "int4", "int8", "bytea")
@@ -78,13 +80,14 @@ def _store(
     database: Database, arrivals: Sequence[Arrival], reports: Sequence[Report], look_first: bool
 ) -> list[Outcome]:
     with database.write() as connection:
+        grid = hold_grid(connection)
         if look_first:
             arrivals, outcomes = _sift(connection, arrivals)
         else:
             listed = [np.frombuffer(each.records, RAW)["sequence"].tolist() for each in arrivals]
             outcomes = [Outcome(sequences, len(sequences), 0) for sequences in listed]
         if arrivals := [arrival for arrival in arrivals if arrival.records]:
-            _insert_arrivals(database, connection, arrivals)
+            _insert_arrivals(connection, arrivals, grid)
         if reports:
             rows = sorted(map(_health_row, reports), key=lambda row: row["node"])
             connection.execute(database.upsert(health).on_conflict_do_nothing(), rows)
@@ -119,7 +122,7 @@ def _split(records: bytes) -> list[bytes]:
 
 
 def _insert_arrivals(
-    database: Database, connection: sa.Connection, arrivals: Sequence[Arrival]
+    connection: sa.Connection, arrivals: Sequence[Arrival], grid: Grid | None
 ) -> None:
     data = b"".join(arrival.records for arrival in arrivals)
     fields = np.frombuffer(data, RAW)
@@ -129,7 +132,7 @@ def _insert_arrivals(
     sequence, lat, lon = (fields[name].astype(np.int64) for name in ("sequence", "lat", "lon"))
     moment = fields["node_time"].astype(np.int64) + EPOCH
     cell = np.full(len(fields), None)
-    if grid := hold_grid(connection):
+    if grid:
         row, column = grid.cell(lat, lon)
         cell = np.where(grid.contains(row, column), row * grid.columns + column, cell)
 
@@ -137,15 +140,19 @@ def _insert_arrivals(
     order = np.lexsort((sequence, log, node))
     raw = np.frombuffer(data, f"V{RECORD_SIZE}")
     columns = [each[order].tolist() for each in (node, log, sequence, moment, lat, lon, cell, raw)]
-    if database.is_sqlite:
+    if connection.dialect.name == "sqlite":
         _insert(connection, f"records ({_COLUMNS})", columns)
     else:
         _copy(connection, columns)
 
-    starts = np.cumsum(sizes) - sizes
-    first, last = np.minimum.reduceat(sequence, starts), np.maximum.reduceat(sequence, starts)
-    received = np.array([arrival.received for arrival in arrivals])
-    columns = [each.tolist() for each in (node[starts], log[starts], first, last, sizes, received)]
+    # A row of `batches` is a run of consecutive sequences that always fits one message.
+    place = np.arange(len(fields)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    starts = np.flatnonzero((place % MAX_BATCH_RECORDS == 0) | (np.diff(sequence, prepend=0) != 1))
+    counts = np.diff(starts, append=len(fields))
+    first = sequence[starts]
+    received = np.repeat([arrival.received for arrival in arrivals], sizes)[starts]
+    runs = node[starts], log[starts], first, first + counts - 1, counts, received
+    columns = [each.tolist() for each in runs]
     _insert(connection, f"{batches} (node, log_id, first, last, records, received)", columns)
     _count_hours(connection, moment, np.repeat([each.node.simulated for each in arrivals], sizes))
 

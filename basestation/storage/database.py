@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError
 
-from basestation.private_files import write_private
+from basestation.storage.private_files import write_private
 from planner.errors import InputError
 
 SQLITE_FILE = "busair.sqlite"

@@ -1,0 +1,57 @@
+"""Hours and days on the city's clock. Times are Unix seconds."""
+
+from datetime import UTC, date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+from planner.errors import InputError
+
+HOUR = 3600
+DAY = 86400
+_YEARS = range(1971, 2200)
+
+
+def utc(seconds: int) -> datetime:
+    return datetime.fromtimestamp(int(seconds), UTC)
+
+
+def check_year(moment: datetime) -> None:
+    if moment.year not in _YEARS:
+        raise InputError(f"Give a time from {_YEARS[0]} to {_YEARS[-1]}, not in {moment.year}.")
+
+
+class Clock:
+    """A time zone. Its hours need not begin with those of UTC, nor its days have 24 of them."""
+
+    def __init__(self, timezone: str) -> None:
+        self.name = timezone
+        self.zone = ZoneInfo(timezone)
+
+    def local(self, seconds: int) -> datetime:
+        return datetime.fromtimestamp(int(seconds), self.zone)
+
+    def seconds(self, moment: datetime) -> int:
+        """A moment without a zone is read on this clock."""
+        return int((moment if moment.tzinfo else moment.replace(tzinfo=self.zone)).timestamp())
+
+    def hour_start(self, seconds: int) -> int:
+        local = self.local(seconds)
+        return int(seconds) - 60 * local.minute - local.second
+
+    def day(self, day: date) -> tuple[int, int]:
+        """A day's first second, and that of the next."""
+        start = datetime.combine(day, time())
+        return self.seconds(start), self.seconds(start + timedelta(days=1))
+
+
+def parse_moment(text: str | None, option: str) -> datetime | None:
+    """An ISO 8601 date or time from the command line."""
+    if text is None:
+        return None
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(
+            f"{option} must look like 2027-03-01 or 2027-03-01T14:00, not {text!r}."
+        ) from None
+    check_year(moment)
+    return moment

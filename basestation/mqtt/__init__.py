@@ -1,0 +1,1 @@
+"""The embedded broker, and a station's dealings with any broker."""

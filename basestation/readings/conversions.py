@@ -1,0 +1,131 @@
+"""From a sensor's own numbers to a quantity, for sensors that have no fitted calibration."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from firmware.record import CHANNEL_SENSORS, CHANNELS, MISSING
+from planner.errors import InputError
+
+Floats = NDArray[np.float64]
+# Gives a channel's values in its physical unit, with NaN where there is none.
+Channels = Callable[[str], Floats]
+
+SENSOR_OF = dict(zip(CHANNELS, CHANNEL_SENSORS, strict=True))
+# What stands in for these two when the SHT4x gives nothing.
+ASSUMED_CLIMATE = {"temperature": 20.0, "humidity": 50.0}
+_MISSING = dict(zip(CHANNELS, MISSING, strict=True))
+_CLIMATE = tuple(ASSUMED_CLIMATE)
+_OXIDANTS = ("no2_we", "no2_ae", "ox_we", "ox_ae")
+
+
+class Source(NamedTuple):
+    """One sensor's way to a quantity: its own `channels`, and the `others` that a fit may use."""
+
+    quantity: str
+    sensor: str
+    channels: tuple[str, ...]
+    others: tuple[str, ...] = ()
+
+
+# Where two sensors give a quantity, the better one comes first.
+SOURCES = (
+    Source("pm25", "sps30", ("sps_pm25",), _CLIMATE),
+    Source("pm25", "pms5003", ("pms_pm25_cf1",), _CLIMATE),
+    Source("pm10", "sps30", ("sps_pm10",), _CLIMATE),
+    Source("pm10", "pms5003", ("pms_pm10",), _CLIMATE),
+    Source("pm1", "sps30", ("sps_pm1",), _CLIMATE),
+    Source("pm1", "pms5003", ("pms_pm1",), _CLIMATE),
+    Source("no2", "no2", _OXIDANTS[:2], _OXIDANTS[2:] + _CLIMATE),
+    Source("o3", "ox", _OXIDANTS[2:], _OXIDANTS[:2] + _CLIMATE),
+    Source("co", "co", ("co_we", "co_ae"), _CLIMATE),
+    Source("so2", "so2", ("so2_we", "so2_ae"), _OXIDANTS[:2] + _CLIMATE),
+    Source("voc_raw", "sgp41", ("voc",)),
+    Source("nox_raw", "sgp41", ("nox",)),
+    Source("temperature", "sht4x", ("temperature",)),
+    Source("humidity", "sht4x", ("humidity",)),
+)
+
+
+class CellConstants(NamedTuple):
+    """What the maker states for a gas cell on its board.
+
+    The zeros are the electronic ones, in mV. The sensitivity is in mV/ppb.
+    """
+
+    we_zero: float
+    ae_zero: float
+    sensitivity: float
+
+
+# For a cell whose own sheet has not been entered. Each sensitivity is the middle of the
+# datasheet's range times the board's gain. The zeros are only typical: real boards differ.
+NOMINAL = {
+    "co": CellConstants(350, 350, 0.42),
+    "no2": CellConstants(230, 230, 0.31),
+    "so2": CellConstants(350, 350, 0.29),
+    "ox": CellConstants(230, 230, 0.36),
+}
+# Alphasense's factor n (AAN 803, algorithm 1), at each of these temperatures.
+_TABLE_CELSIUS = (-30, -20, -10, 0, 10, 20, 30, 40, 50)
+_AUXILIARY_FACTOR = {
+    "co": (0.7, 0.7, 0.7, 0.7, 1.0, 3.0, 3.5, 4.0, 4.5),
+    "no2": (1.3, 1.3, 1.3, 1.3, 1.0, 0.6, 0.4, 0.2, -1.5),
+    "so2": (1.6, 1.6, 1.6, 1.6, 1.6, 1.6, 1.9, 3.0, 5.8),
+    "ox": (0.9, 0.9, 1.0, 1.3, 1.5, 1.7, 2.0, 2.5, 3.7),
+}
+
+
+def sources_of(quantity: str) -> list[Source]:
+    return [source for source in SOURCES if source.quantity == quantity]
+
+
+def find_source(quantity: str, sensor: str) -> Source:
+    sources = {source.sensor: source for source in sources_of(quantity)}
+    if sensor not in sources:
+        raise InputError(f"{sensor!r} does not measure {quantity}. Use {' or '.join(sources)}.")
+    return sources[sensor]
+
+
+def physical(channel: str, raw: ArrayLike) -> Floats:
+    """A channel's integers as µg/m³, °C, % humidity, counts or mV. The missing mark gives NaN."""
+    values = np.array(raw, np.float64)
+    values[values == _MISSING[channel]] = np.nan
+    if channel == "temperature":
+        return -45 + 175 * values / 65535
+    if channel == "humidity":
+        return np.clip(-6 + 125 * values / 65535, 0, 100)
+    if SENSOR_OF[channel] in NOMINAL:
+        return values / 16
+    return values if SENSOR_OF[channel] == "sgp41" else values / 10
+
+
+def default_method(source: Source) -> str:
+    """The name of what `default_values` does."""
+    if source.sensor in NOMINAL:
+        return "nominal"
+    return "epa" if (source.quantity, source.sensor) == ("pm25", "pms5003") else "factory"
+
+
+def default_values(source: Source, channel: Channels, constants: ArrayLike | None = None) -> Floats:
+    """A quantity without a fit. `constants` holds a gas cell's, once or for each reading."""
+    if source.sensor in NOMINAL:
+        given = NOMINAL[source.sensor] if constants is None else constants
+        ppb = cell_ppb(source.sensor, channel, given)
+        # The OX cell responds to ozone and NO2 together.
+        return ppb - channel("no2") if source.sensor == "ox" else ppb
+    values = channel(source.channels[0])
+    if default_method(source) == "epa":
+        # Barkjohn, Gantt and Clements (2021), for the US EPA.
+        return np.maximum(0.524 * values - 0.0862 * channel("humidity") + 5.75, 0)
+    return values
+
+
+def cell_ppb(sensor: str, channel: Channels, constants: ArrayLike) -> Floats:
+    """The maker's first algorithm. Negative results are kept, or means would be too high."""
+    we_zero, ae_zero, sensitivity = np.asarray(constants, np.float64).T
+    factor = np.interp(channel("temperature"), _TABLE_CELSIUS, _AUXILIARY_FACTOR[sensor])
+    working, auxiliary = channel(f"{sensor}_we") - we_zero, channel(f"{sensor}_ae") - ae_zero
+    return (working - factor * auxiliary) / sensitivity

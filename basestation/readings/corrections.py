@@ -1,0 +1,166 @@
+"""Calibrations and exclusions: what an operator says about a node's readings.
+
+Neither changes a record, and neither is ever deleted. Both are applied whenever records are read.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from basestation.readings.conversions import NOMINAL, SOURCES, CellConstants, Source
+from basestation.storage.database import Database
+from basestation.storage.schema import calibrations, exclusions, nodes
+from firmware.record import SENSORS
+from planner.errors import InputError
+
+
+@dataclass(frozen=True)
+class _Correction:
+    id: int
+    node: int
+    node_name: str
+    starts: int | None
+    ends: int | None
+    created: int
+    withdrawn: int | None
+
+
+@dataclass(frozen=True)
+class Calibration(_Correction):
+    """`method` is "fitted", with a `fitting.Model` as parameters, or "maker", with constants."""
+
+    sensor: str
+    quantity: str
+    version: int
+    method: str
+    parameters: dict[str, Any]
+    note: str
+
+    @property
+    def label(self) -> str:
+        return f"{self.method} v{self.version}"
+
+
+@dataclass(frozen=True)
+class Exclusion(_Correction):
+    sensor: str | None
+    reason: str
+
+
+def add_calibration(
+    database: Database,
+    node: str,
+    source: Source,
+    method: str,
+    parameters: dict[str, Any],
+    *,
+    starts: int | None = None,
+    ends: int | None = None,
+    note: str = "",
+) -> Calibration:
+    """Store the next version. Within its period it replaces the earlier ones."""
+    with database.write() as connection:
+        row = _new_row(connection, node, starts, ends)
+        key = {"node": row["node"], "sensor": source.sensor, "quantity": source.quantity}
+        newest = sa.select(sa.func.max(calibrations.c.version)).select_from(calibrations)
+        version = (connection.scalar(newest.filter_by(**key)) or 0) + 1
+        row |= key | {"version": version, "method": method, "parameters": parameters, "note": note}
+        added = connection.execute(sa.insert(calibrations).values(row).returning(calibrations.c.id))
+        return Calibration(added.scalar_one(), node_name=node, **row)
+
+
+def add_maker_constants(
+    database: Database,
+    node: str,
+    sensor: str,
+    constants: CellConstants,
+    *,
+    starts: int | None = None,
+    ends: int | None = None,
+) -> Calibration:
+    """Store the constants on a gas cell's sheet. Its readings stay marked as uncalibrated."""
+    if sensor not in NOMINAL:
+        raise InputError(f"{sensor!r} is not a gas cell. Use one of {', '.join(NOMINAL)}.")
+    if not all(abs(zero) <= 2048 for zero in (constants.we_zero, constants.ae_zero)):
+        raise InputError("Give the zeros in mV, from -2048 to 2048.")
+    if not (math.isfinite(constants.sensitivity) and 0.01 <= constants.sensitivity <= 10):
+        raise InputError("Give the sensitivity in mV/ppb, from 0.01 to 10. It is typically 0.3.")
+    source = next(source for source in SOURCES if source.sensor == sensor)
+    parameters = constants._asdict()
+    return add_calibration(database, node, source, "maker", parameters, starts=starts, ends=ends)
+
+
+def add_exclusion(
+    database: Database,
+    node: str,
+    *,
+    starts: int | None = None,
+    ends: int | None = None,
+    sensor: str | None = None,
+    reason: str = "",
+) -> Exclusion:
+    """Leave a period of a node's readings, or of one sensor's, out of every figure."""
+    if sensor is not None and sensor not in SENSORS:
+        raise InputError(f"There is no sensor {sensor!r}. Use one of {', '.join(SENSORS)}.")
+    with database.write() as connection:
+        row = _new_row(connection, node, starts, ends) | {"sensor": sensor, "reason": reason}
+        added = connection.execute(sa.insert(exclusions).values(row).returning(exclusions.c.id))
+        return Exclusion(added.scalar_one(), node_name=node, **row)
+
+
+def withdraw(database: Database, table: sa.Table, number: int) -> None:
+    """Take a row of `calibrations` or `exclusions` out of force."""
+    with database.write() as connection:
+        in_force = connection.scalars(sa.select(table.c.id).where(table.c.withdrawn.is_(None)))
+        if number not in in_force.all():
+            raise InputError(f"None of the {table.name} in force has the number {number}.")
+        connection.execute(sa.update(table).filter_by(id=number).values(withdrawn=int(time.time())))
+
+
+def read_calibrations(connection: sa.Connection) -> list[Calibration]:
+    """All of them, oldest first."""
+    return [Calibration(**row) for row in _rows(connection, calibrations)]
+
+
+def read_exclusions(connection: sa.Connection) -> list[Exclusion]:
+    return [Exclusion(**row) for row in _rows(connection, exclusions)]
+
+
+def revision(connection: sa.Connection) -> tuple[int, ...]:
+    """Numbers that change with every calibration or exclusion added or withdrawn."""
+    counts = [
+        sa.select(sa.func.count(column)).scalar_subquery()
+        for table in (calibrations, exclusions)
+        for column in (table.c.id, table.c.withdrawn)
+    ]
+    return tuple(connection.execute(sa.select(*counts)).one())
+
+
+def node_id(connection: sa.Connection, name: str) -> int:
+    names = dict(connection.execute(sa.select(nodes.c.name, nodes.c.id)).tuples().all())
+    if name not in names:
+        raise InputError(f"No node is enrolled as {name!r}. The fleet page lists their names.")
+    return names[name]
+
+
+def _new_row(
+    connection: sa.Connection, node: str, starts: int | None, ends: int | None
+) -> dict[str, Any]:
+    if starts is not None and ends is not None and ends <= starts:
+        raise InputError("The period must end after it starts.")
+    return {
+        "node": node_id(connection, node),
+        "starts": starts,
+        "ends": ends,
+        "created": int(time.time()),
+        "withdrawn": None,
+    }
+
+
+def _rows(connection: sa.Connection, table: sa.Table) -> list[dict[str, Any]]:
+    named = sa.select(table, nodes.c.name.label("node_name"))
+    query = named.join(nodes, nodes.c.id == table.c.node).order_by(table.c.id)
+    return [dict(row) for row in connection.execute(query).mappings()]

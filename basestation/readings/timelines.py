@@ -1,0 +1,82 @@
+"""The calibrations and exclusions in force, arranged to look up many records at once."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from basestation.readings.conversions import NOMINAL, SOURCES, CellConstants, Source
+from basestation.readings.corrections import Calibration, Exclusion
+from firmware.record import CHANNELS, SENSORS
+
+_TIME_BITS = 34
+_END_OF_TIME = (1 << _TIME_BITS) - 1
+
+
+class Timeline:
+    """Which of some periods holds for a node at a time. A later one overrides an earlier one."""
+
+    def __init__(self, periods: Sequence[Calibration | Exclusion]) -> None:
+        # Node and time make one number, so one search serves all nodes.
+        spans = np.array([_span(period) for period in periods], np.int64).reshape(-1, 2)
+        self._edges = np.unique(np.append(spans, 0))
+        self._holder = np.full(len(self._edges), -1)
+        for number, (first, last) in enumerate(np.searchsorted(self._edges, spans).tolist()):
+            self._holder[first:last] = number
+
+    def find(self, node: NDArray[np.int64], time: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The place in `periods` for each pair, or -1."""
+        if len(self._edges) == 1:
+            return np.full(len(node), -1)
+        return self._holder[np.searchsorted(self._edges, node << _TIME_BITS | time, "right") - 1]
+
+
+def _span(period: Calibration | Exclusion) -> list[int]:
+    ends = _END_OF_TIME if period.ends is None else period.ends
+    times = (min(max(time, 0), _END_OF_TIME) for time in (period.starts or 0, ends))
+    return [period.node << _TIME_BITS | time for time in times]
+
+
+class CalibrationTable:
+    """One source's calibrations, a row each. The last row stands for "none", so -1 finds it."""
+
+    def __init__(self, source: Source, calibrations: list[Calibration]) -> None:
+        self.calibrations = calibrations
+        self.timeline = Timeline(calibrations)
+        rows = len(calibrations) + 1
+        self.fitted = np.zeros(rows, bool)
+        self.intercepts = np.zeros(rows)
+        self.constants = np.tile(NOMINAL.get(source.sensor, (0.0, 0.0, 1.0)), (rows, 1))
+        # By channel. A weight is NaN where a fit does not use that channel.
+        weights = {channel: np.full(rows, np.nan) for channel in CHANNELS}
+        self.means = {channel: np.zeros(rows) for channel in CHANNELS}
+        for row, calibration in enumerate(calibrations):
+            parameters = calibration.parameters
+            if calibration.method == "maker":
+                self.constants[row] = CellConstants(**parameters)
+                continue
+            self.fitted[row], self.intercepts[row] = True, parameters["intercept"]
+            for channel, weight in parameters["weights"].items():
+                weights[channel][row] = weight
+                self.means[channel][row] = parameters["means"][channel]
+        self.weights = {name: each for name, each in weights.items() if not np.isnan(each).all()}
+
+
+class Corrections:
+    """All that is in force at one `corrections.revision`."""
+
+    def __init__(self, calibrations: list[Calibration], exclusions: list[Exclusion]) -> None:
+        grouped = defaultdict(list)
+        for each in calibrations:
+            if each.withdrawn is None:
+                grouped[each.quantity, each.sensor].append(each)
+        self.tables = {
+            source: CalibrationTable(source, grouped[source.quantity, source.sensor])
+            for source in SOURCES
+        }
+        in_force = [each for each in exclusions if each.withdrawn is None]
+        self.excluded = {
+            sensor: Timeline([each for each in in_force if each.sensor in (None, sensor)])
+            for sensor in SENSORS
+        }

@@ -1,0 +1,205 @@
+"""A running station: broker, ingest, web page and uplink, in one process."""
+
+import errno
+import logging
+import os
+import socket
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+import uvicorn
+from sqlalchemy.exc import DBAPIError, SQLAlchemyError
+
+from basestation.city.forwarding import Forwarder
+from basestation.city.uplink import read_terminus_file
+from basestation.ingest import Ingest
+from basestation.mqtt.accounts import Accounts
+from basestation.mqtt.broker import EmbeddedBroker
+from basestation.mqtt.certificates import read_pem, server_context
+from basestation.mqtt.connection import BrokerAddress
+from basestation.storage.database import DeadlineError, cause, open_database
+from basestation.storage.enrolment import Roster
+from basestation.storage.plans import adopt_plan, current_plan
+from basestation.storage.refusals import Refusals
+from planner.errors import InputError
+from planner.plan import Plan, read_plan
+
+_CHORE_SECONDS = 0.5
+_log = logging.getLogger(__name__)
+
+
+class Station:
+    """Runs for the length of a `with` block. The options are those of `busair station`.
+
+    Without a `plan` it keeps the database's. Port 0 picks a free port, and an `http_port` of None
+    leaves out the page and the API. While it runs it has `database`, `url` and `mqtt_port`.
+    """
+
+    def __init__(
+        self,
+        plan: Plan | Path | str | None,
+        data_dir: Path | str,
+        *,
+        database: str | None = None,
+        broker: str | None = None,
+        broker_ca: Path | None = None,
+        host: str = "127.0.0.1",
+        http_port: int | None = 0,
+        mqtt_port: int = 0,
+        tls_certificate: Path | None = None,
+        tls_key: Path | None = None,
+        centre: Path | None = None,
+        tiles: str | None = None,
+        tile_credit: str = "",
+    ) -> None:
+        if (tls_certificate is None) != (tls_key is None):
+            raise InputError("Give --tls-certificate and --tls-key together.")
+        if broker and tls_certificate:
+            raise InputError(
+                "--tls-certificate is for the embedded broker. Leave it or --broker out."
+            )
+        if broker_ca and not broker:
+            raise InputError("--broker-ca needs --broker.")
+        self._plan = read_plan(plan) if isinstance(plan, Path | str) else plan
+        self._data_dir = data_dir
+        self._database_url = database
+        self._broker = BrokerAddress.from_url(broker, read_pem(broker_ca)) if broker else None
+        if self._broker and not self._broker.password:
+            self._broker = replace(self._broker, password=os.environ.get("BUSAIR_BROKER_PASSWORD"))
+        self._tls = (
+            server_context(tls_certificate, tls_key) if tls_certificate and tls_key else None
+        )
+        self._centre = read_terminus_file(centre) if centre else None
+        self._tiles = tiles, tile_credit
+        self._accounts: Accounts | None = None
+        self._running = ExitStack()
+        self.host = host
+        self.http_port = http_port
+        self.mqtt_port = self._broker.port if self._broker else mqtt_port
+        self.checks: dict[str, Callable[[], bool]] = {}
+
+    @property
+    def url(self) -> str:
+        """Where the map is, from this computer."""
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+        return f"http://{f'[{host}]' if ':' in host else host}:{self.http_port}"
+
+    @property
+    def broker_url(self) -> str:
+        """Where nodes upload."""
+        return str(self._broker or BrokerAddress(self.host, self.mqtt_port, bool(self._tls)))
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            self._start(stack)
+            self._running = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._running.close()
+
+    def sync_accounts(self) -> None:
+        """Wait until an outside broker knows of the latest enrolments, as it would in a moment."""
+        if self._accounts:
+            self._accounts.sync()
+
+    def _start(self, stack: ExitStack) -> None:
+        # The ports come first, so that a second start by mistake changes nothing.
+        http = mqtt = None
+        if self.http_port is not None:
+            http = stack.enter_context(_listen(self.host, self.http_port, "--http-port"))
+            self.http_port = http.getsockname()[1]
+        if self._broker is None:
+            mqtt = stack.enter_context(_listen(self.host, self.mqtt_port, "--mqtt-port"))
+            self.mqtt_port = mqtt.getsockname()[1]
+        self._open_database(stack)
+        roster, refusals = Roster(self.database), Refusals(self.database)
+        roster.refresh()
+        stack.callback(_attempt, refusals.save)
+
+        if address := self._broker:
+            self._accounts = Accounts(address, roster)
+            self._accounts.sync()
+        else:
+            assert mqtt
+            embedded = EmbeddedBroker(mqtt, self._tls, roster, refusals)
+            address = stack.enter_context(closing(embedded)).address
+        ingest = Ingest(self.database, roster, refusals, address, shared=mqtt is None)
+        stack.enter_context(closing(ingest)).connection.open()
+        self.checks = {"broker": ingest.connection.ready.is_set, "storing": lambda: ingest.storing}
+        _repeat(stack, refusals.save)
+        _repeat(stack, self.sync_accounts)
+        if self._centre:
+            forwarder = stack.enter_context(closing(Forwarder(self.database, roster, self._centre)))
+            self.checks["centre"] = lambda: forwarder.connected
+        if http:
+            self._serve_page(stack, http)
+
+    def _open_database(self, stack: ExitStack) -> None:
+        if self._plan:
+            self._plan.require_grid()
+        self.database = stack.enter_context(open_database(self._data_dir, self._database_url))
+        try:
+            if self._plan:
+                adopt_plan(self.database, self._plan)
+            elif current_plan(self.database) is None:
+                raise InputError("This station has no plan yet. Give one with --plan.")
+        except DBAPIError as error:
+            raise InputError(f"Cannot write to {self.database}: {cause(error)}.") from None
+
+    def _serve_page(self, stack: ExitStack, listener: socket.socket) -> None:
+        from basestation.web import create_app  # a worker without a page does not pay for it
+
+        tiles, credit = self._tiles
+        app = create_app(self.database, tiles=tiles, tile_credit=credit, checks=self.checks)
+        config = uvicorn.Config(
+            app, log_config=None, log_level="error", ws="none", timeout_graceful_shutdown=2
+        )
+        server = uvicorn.Server(config)
+        thread = threading.Thread(target=server.run, args=([listener],), name="web", daemon=True)
+        thread.start()
+        stack.callback(thread.join, 10)
+        stack.callback(setattr, server, "should_exit", True)
+        while not server.started:
+            if not thread.is_alive():
+                raise RuntimeError("the web server did not start")
+            time.sleep(0.01)
+
+
+def _listen(host: str, port: int, option: str) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family, backlog=1024)
+    except (OSError, OverflowError, TypeError) as error:
+        number = getattr(error, "errno", None)
+        if number == errno.EADDRINUSE:
+            raise InputError(f"Port {port} is in use. Choose another with {option}.") from None
+        if number == errno.EACCES or isinstance(error, OverflowError):
+            raise InputError(f"Port {port} is not allowed. Choose another with {option}.") from None
+        raise InputError(f"{host} is not an address of this computer. Check --host.") from None
+
+
+def _attempt(chore: Callable[[], None]) -> None:
+    with suppress(SQLAlchemyError, DeadlineError):  # ingest reports it, and a chore can wait
+        chore()
+
+
+def _repeat(stack: ExitStack, chore: Callable[[], None]) -> None:
+    stop = threading.Event()
+
+    def run() -> None:
+        while not stop.wait(_CHORE_SECONDS):
+            try:
+                _attempt(chore)
+            except Exception:
+                _log.exception("A periodic task failed and will run again.")
+
+    thread = threading.Thread(target=run, name=chore.__name__, daemon=True)
+    thread.start()
+    stack.callback(thread.join, 10)
+    stack.callback(stop.set)

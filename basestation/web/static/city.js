@@ -1,0 +1,54 @@
+// The plan as the map needs it: where each cell lies, and what to call it.
+
+export const cellKey = ({ row, column }) => `${row},${column}`;
+
+export function parseCell(key) {
+  const [row, column] = key.split(",").map(Number);
+  return { row, column };
+}
+
+export class City {
+  constructor(plan) {
+    Object.assign(this, plan);
+    this.planned = new Map(plan.cells.map((cell) => [cellKey(cell), cell]));
+    this.names = new Map();
+    for (const stop of plan.stops) {
+      const key = cellKey(this.cellAt(stop.lat, stop.lon));
+      if (!this.names.has(key)) this.names.set(key, stop.name);
+    }
+  }
+
+  lat(row) {
+    return (this.grid.south + row * this.grid.lat_step) / 1e6;
+  }
+
+  lon(column) {
+    return (this.grid.west + column * this.grid.lon_step) / 1e6;
+  }
+
+  cellAt(lat, lon) {
+    return {
+      row: Math.floor((lat * 1e6 - this.grid.south) / this.grid.lat_step),
+      column: Math.floor((lon * 1e6 - this.grid.west) / this.grid.lon_step),
+    };
+  }
+
+  contains({ row, column }) {
+    return row >= 0 && row < this.grid.rows && column >= 0 && column < this.grid.columns;
+  }
+
+  centre({ row, column }) {
+    return [this.lat(row + 0.5), this.lon(column + 0.5)];
+  }
+
+  /** The cell's busiest stop, or else its place in the grid. */
+  name(cell) {
+    return this.names.get(cellKey(cell)) ?? `Row ${cell.row}, column ${cell.column}`;
+  }
+
+  /** The names of the planned routes through a cell. */
+  routesThrough(cell) {
+    const ids = this.planned.get(cellKey(cell))?.routes ?? [];
+    return this.routes.filter((route) => ids.includes(route.id)).map((route) => route.name);
+  }
+}

@@ -1,0 +1,74 @@
+// The city's local time, whatever the visitor's. An instant is milliseconds; a day is "2026-03-29".
+
+export const HOUR = 3600000;
+const DAY = 24 * HOUR;
+
+export const addDays = (day, count) =>
+  new Date(Date.parse(day) + count * DAY).toISOString().slice(0, 10);
+
+export const daysBetween = (first, last) => (Date.parse(last) - Date.parse(first)) / DAY;
+
+export const stamp = (instant) => `${new Date(instant).toISOString().slice(0, 16)}Z`;
+
+const calendar = (options) => new Intl.DateTimeFormat("en-GB", { ...options, timeZone: "UTC" });
+const LONG = calendar({ weekday: "short", day: "numeric", month: "short", year: "numeric" });
+const SHORT = calendar({ day: "numeric", month: "short" });
+
+export const longDay = (day) => LONG.format(Date.parse(day)).replace(",", "");
+export const shortDay = (day) => SHORT.format(Date.parse(day));
+export const clockHour = (hour) => `${String(hour).padStart(2, "0")}:00`;
+
+export class Clock {
+  /** `anchor` is the start of any local hour, which in India, say, is not that of a UTC hour. */
+  constructor(zone, anchor) {
+    this.zone = zone;
+    this.anchor = anchor;
+    const digits = { month: "2-digit", day: "2-digit", hour: "2-digit", minute: "2-digit" };
+    this.format = new Intl.DateTimeFormat("en-GB", {
+      ...digits, year: "numeric", hourCycle: "h23", timeZone: zone, timeZoneName: "shortOffset",
+    });
+  }
+
+  parts(instant) {
+    const parts = this.format.formatToParts(new Date(instant));
+    return Object.fromEntries(parts.map(({ type, value }) => [type, value]));
+  }
+
+  day(instant) {
+    const { year, month, day } = this.parts(instant);
+    return `${year}-${month}-${day}`;
+  }
+
+  time(instant) {
+    const { hour, minute } = this.parts(instant);
+    return `${hour}:${minute}`;
+  }
+
+  moment(instant) {
+    return `${shortDay(this.day(instant))}, ${this.time(instant)}`;
+  }
+
+  /** Such as "Asia/Hong Kong time (UTC+8)". */
+  zoneName(instant = this.anchor) {
+    if (this.zone === "UTC") return "UTC";
+    const offset = this.parts(instant).timeZoneName.replace("GMT", "UTC");
+    return `${this.zone.replaceAll("_", " ")} time (${offset})`;
+  }
+
+  hourStart(instant) {
+    return this.anchor + Math.floor((instant - this.anchor) / HOUR) * HOUR;
+  }
+
+  /** The starts of a day's hours: 23 or 25 of them when the clocks change. */
+  hours(day) {
+    const earliest = this.hourStart(Date.parse(day) - 15 * HOUR);
+    const candidates = Array.from({ length: 54 }, (_, index) => earliest + index * HOUR);
+    return candidates.filter((instant) => this.day(instant) === day);
+  }
+
+  /** The same time of day as `instant`, or the next that exists, on another day. */
+  moveTo(day, instant) {
+    const hours = this.hours(day);
+    return hours.find((hour) => this.time(hour) >= this.time(instant)) ?? hours.at(-1);
+  }
+}

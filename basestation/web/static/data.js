@@ -1,0 +1,69 @@
+// Downloads of the records, and the API's reference, written out from its OpenAPI document.
+
+import { address, get } from "./api.js";
+import { byId, download, html, show, table } from "./dom.js";
+import { periodAround } from "./period.js";
+import { change } from "./state.js";
+
+const EXPORTS = [
+  ["csv", "CSV", "A row for each record, with raw values beside corrected ones and their quality flags."],
+  ["geojson", "GeoJSON", "The same records as points, for QGIS and other mapping tools."],
+  ["openair", "openair", "Hourly means with each cell as a site, for the R package openair."],
+  ["openaq", "OpenAQ", "A line for each reading, in OpenAQ's format for mobile sensors."],
+];
+
+let reference = null;
+
+async function load() {
+  reference ??= await get("openapi.json");
+  return {};
+}
+
+function values({ schema }) {
+  const kind = schema.anyOf?.[0] ?? schema;
+  const allowed = kind.enum?.join(", ") ?? (kind.type === "boolean" ? "true, false" : "");
+  return [allowed, (schema.default ?? null) !== null && html("small", {}, `default ${schema.default}`)];
+}
+
+function route([path, { get: operation }]) {
+  return html("details", { class: "route" },
+    html("summary", { "data-key": path }, html("code", {}, path), html("span", {}, operation.summary)),
+    html("p", {}, operation.description),
+    operation.parameters && html("div", { class: "stacking" }, table(`Parameters of ${path}`, [
+      ["Parameter", (parameter) => html("code", {}, parameter.name)],
+      ["Meaning", (parameter) => parameter.description, "wide"],
+      ["Values", values, "wide"],
+    ], operation.parameters)),
+    !path.includes("{") && html("p", {}, html("a", { href: path.slice(1) }, "Open this route")));
+}
+
+function showData(_, state, { overview, clock }) {
+  const whole = { from: clock.day(overview.first_hour ?? clock.anchor), to: clock.day(clock.anchor) };
+  const period = periodAround("custom", clock.anchor, { ...whole, ...state }, clock);
+  const date = (label, name, value) => html("label", {}, label, html("input", {
+    type: "date", value, min: "2000-01-01", max: "2999-12-31", required: true,
+    onchange: ({ target }) => {
+      if (!target.validity.valid) return;
+      change({ from: period.first, to: period.last, [name]: target.value }, { replace: true });
+    },
+  }));
+  const downloads = EXPORTS.map(([format, name, meaning]) =>
+    html("li", {}, html("b", {}, name), html("p", {}, meaning),
+      download(address(`exports/${format}`, { ...period.span, simulated: state.simulated }), `Download ${name}`)));
+  // A date field loses its place when it is replaced, so while it is in use only the links change.
+  if (document.activeElement.matches("#dates input")) return show(byId("exports"), downloads);
+  show(byId("document"), html("div", { class: "sheet" },
+    html("h2", {}, "Open data", overview.simulated && html("span", { class: "tag simulated" }, "Simulated")),
+    html("p", { class: "quiet" }, `Dates are in ${clock.zoneName()}. Times inside the files are UTC.`),
+    html("section", {},
+      html("h3", {}, "Download"),
+      html("div", { id: "dates" }, date("From", "from", period.first), date("To", "to", period.last)),
+      html("ul", { id: "exports" }, downloads)),
+    html("section", {},
+      html("h3", {}, "API"),
+      html("p", { class: "quiet" }, "Read-only, with no key needed. The full description is in ",
+        html("a", { href: address("openapi.json") }, "openapi.json"), "."),
+      html("div", { class: "routes" }, Object.entries(reference.paths).map(route)))));
+}
+
+export const data = { label: "Data", load, show: showData };

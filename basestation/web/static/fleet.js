@@ -1,0 +1,64 @@
+// The nodes on the buses, those that need a technician first.
+
+import { address, get } from "./api.js";
+import { byId, download, figures, html, show, table } from "./dom.js";
+import { NO_VALUE, duration, number, sentence } from "./words.js";
+
+const load = (state) => get("fleet", { simulated: state.simulated });
+
+const tag = (kind, text, title) => html("span", { class: `tag ${kind}`, title }, text);
+
+function condition(node) {
+  if (node.revoked) return tag("", "Revoked");
+  if (node.needs_technician.length) return tag("bad", "Needs a technician");
+  return node.last_upload ? tag("good", "Working") : tag("", "Not heard yet");
+}
+
+/** The state is spelt out wherever it is not plain "ok", so colour never carries it alone. */
+function sensorTag({ sensor, state, drift, detail }) {
+  if (state === "warm-up") return tag("", `${sensor} warming up`, detail);
+  if (state !== "ok") return tag("bad", `${sensor} ${state === "range" ? "out of range" : state}`, detail);
+  if (drift === "drifting") return tag("bad", `${sensor} drifting`, detail);
+  return drift === "unchecked" ? tag("unchecked", `${sensor} ?`, `Drift unchecked. ${detail}`) : tag("good", sensor, detail);
+}
+
+function showFleet(status, state, { clock }) {
+  const needy = status.nodes.filter((node) => node.needs_technician.length);
+  const active = status.nodes.filter((node) => !node.revoked);
+  const when = (time) => {
+    if (!time) return "Never";
+    const age = Date.parse(status.as_of) - Date.parse(time);
+    return [clock.moment(time), age >= 0 && html("small", {}, `${duration(age)} ago`)];
+  };
+  const sum = (field) => number(active.reduce((total, node) => total + (node[field] ?? 0), 0));
+  show(byId("document"), html("div", { class: "sheet" },
+    html("div", { class: "heading" },
+      html("div", {},
+        html("h2", {}, "Fleet", status.simulated && tag("simulated", "Simulated")),
+        html("p", { class: "quiet" }, `As of ${clock.moment(status.as_of)}, ${clock.zoneName(Date.parse(status.as_of))}`)),
+      download(address("fleet", { simulated: state.simulated, format: "csv" }), "Fleet as CSV")),
+    figures(["Nodes in service", number(active.length)], ["Need a technician", number(needy.length)],
+      ["Records waiting on buses", sum("backlog")], ["Records dropped", sum("dropped")]),
+    needy.length > 0 && html("section", { id: "jobs" },
+      html("h3", {}, "For a technician"),
+      html("ul", { class: "jobs" }, needy.map((node) =>
+        html("li", {}, html("b", {}, node.name), node.needs_technician.map((job) => html("p", {}, sentence(job))))))),
+    status.nodes.length
+      ? html("section", {},
+        html("h3", {}, "All nodes"),
+        html("div", { class: "stacking" }, table("Nodes", [
+          ["Node", (node) => html("b", {}, node.name), "unbroken"],
+          ["State", condition],
+          ["Last upload", (node) => when(node.last_upload), "unbroken"],
+          ["Newest record", (node) => when(node.last_record), "unbroken"],
+          ["Backlog", (node) => number(node.backlog), "number"],
+          ["Version", (node) => node.version ?? NO_VALUE],
+          ["Sensors", (node) => (node.sensors.length ? node.sensors.map(sensorTag) : NO_VALUE), "wide"],
+        ], [...needy, ...status.nodes.filter((node) => !needy.includes(node))])),
+        html("p", { class: "quiet" },
+          "The backlog is what a node still held at its last report. A sensor marked ? works, but its " +
+          "drift is unchecked: fewer than two other nodes share enough of its cell-hours."))
+      : html("p", { class: "note" }, "No node is enrolled yet. Enrol one with busair enrol NAME.")));
+}
+
+export const fleet = { label: "Fleet", load, show: showFleet };

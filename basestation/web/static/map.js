@@ -1,0 +1,173 @@
+// The Leaflet map that the air and coverage views share, with its pointer and keyboard handling.
+
+import { cellKey, parseCell } from "./city.js";
+import { byId, html, show } from "./dom.js";
+import { Frame } from "./paint.js";
+import { change, readState } from "./state.js";
+
+const ARROWS = { ArrowUp: [1, 0], ArrowDown: [-1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
+
+export class CityMap {
+  constructor(tiles) {
+    this.element = byId("map");
+    this.scene = { marks: new Map(), tiled: Boolean(tiles) };
+    this.map = L.map(this.element, {
+      attributionControl: false, zoomControl: false, keyboard: false, trackResize: false,
+      zoomAnimation: false, fadeAnimation: false, zoomSnap: 0, zoomDelta: 0.5, maxZoom: 18,
+    });
+    L.control.scale({ position: "bottomright", imperial: false }).addTo(this.map);
+    this.addButtons();
+    if (tiles) {
+      L.tileLayer(tiles.url).addTo(this.map);
+      const credit = html("span", {}, tiles.credit).innerHTML;
+      L.control.attribution({ prefix: false }).addAttribution(credit).addTo(this.map);
+    }
+    this.canvas = html("canvas");
+    this.map.getPanes().overlayPane.append(this.canvas);
+    this.map.on("move zoom", () => this.repaint());
+    this.map.on("moveend", () => this.rememberPosition());
+    this.map.on("mousemove", ({ latlng }) => this.point(this.city.cellAt(latlng.lat, latlng.lng)));
+    this.map.on("mouseout dragstart zoomstart", () => this.point(null));
+    this.map.on("click", ({ latlng }) => this.choose(this.city.cellAt(latlng.lat, latlng.lng)));
+    this.element.addEventListener("keydown", (event) => this.press(event));
+    this.element.addEventListener("blur", () => this.point(null));
+    new ResizeObserver(() => this.place()).observe(this.element);
+    document.fonts.addEventListener("loadingdone", () => this.repaint());
+  }
+
+  addButtons() {
+    const button = (kind, label, onclick) =>
+      html("button", { class: kind, "aria-label": label, title: label, onclick });
+    this.element.after(html("div", { id: "zoom", class: "card" },
+      button("plus", "Zoom in", () => this.map.zoomIn()),
+      button("minus", "Zoom out", () => this.map.zoomOut()),
+      button("whole", "Show the whole city", () => change({ map: null }, { replace: true }))));
+  }
+
+  /** `marks` are as paint.js draws them; `describe(cell)` gives the lines of a cell's tooltip. */
+  show(city, marks, describe) {
+    const { cell, routes, map } = readState();
+    const moved = city !== this.city || map !== this.position;
+    Object.assign(this, { city, describe });
+    Object.assign(this.scene, {
+      marks: new Map(marks.map((mark) => [cellKey(mark), mark])),
+      chosen: cell && parseCell(cell),
+      routes: routes !== "off",
+    });
+    if (moved) this.place();
+    this.point(this.scene.pointed, true);
+  }
+
+  /** Go to the position in the address, or else fit the city into the room that the cards leave. */
+  place() {
+    if (!this.city || !this.element.clientWidth) return;
+    const { city, map } = this;
+    this.placing = true;
+    map.invalidateSize({ pan: false });
+    const bounds = L.latLngBounds(city.cells.map((cell) => city.centre(cell)));
+    if (!bounds.isValid()) bounds.extend(city.centre({ row: 0, column: 0 }));
+    const [north, east] = [city.grid.lat_step / 2e6, city.grid.lon_step / 2e6];
+    bounds.extend([bounds.getNorth() + north, bounds.getEast() + east]);
+    bounds.extend([bounds.getSouth() - north, bounds.getWest() - east]);
+    map.options.minZoom = 0;
+    const padding = { padding: this.element.clientWidth < 600 ? [10, 10] : [28, 28], animate: false };
+    map.fitBounds(bounds, padding);
+    map.options.minZoom = map.getZoom() - 2;
+    this.position = readState().map;
+    if (this.position) {
+      const [zoom, lat, lon] = this.position.split(",").map(Number);
+      map.setView([lat, lon], zoom, { animate: false });
+    }
+    this.placing = false;
+    this.repaint();
+  }
+
+  rememberPosition() {
+    if (this.placing) return;
+    const { lat, lng } = this.map.getCenter();
+    this.position = [this.map.getZoom().toFixed(2), lat.toFixed(5), lng.toFixed(5)].join();
+    change({ map: this.position }, { replace: true, redraw: false });
+  }
+
+  repaint() {
+    this.pending ??= requestAnimationFrame(() => {
+      this.pending = null;
+      if (this.city && this.element.clientWidth) this.paint();
+    });
+  }
+
+  paint() {
+    const { canvas, map } = this;
+    const { x, y } = map.getSize();
+    Object.assign(canvas, { width: x * devicePixelRatio, height: y * devicePixelRatio });
+    Object.assign(canvas.style, { width: `${x}px`, height: `${y}px` });
+    L.DomUtil.setPosition(canvas, map.containerPointToLayerPoint([0, 0]));
+    const context = canvas.getContext("2d");
+    context.scale(devicePixelRatio, devicePixelRatio);
+    const { left, top } = this.element.getBoundingClientRect();
+    const covered = [...document.querySelectorAll("#stage .card")].map((card) => {
+      const box = card.getBoundingClientRect();
+      return { left: box.left - left, right: box.right - left, top: box.top - top, bottom: box.bottom - top };
+    });
+    new Frame(context, map, this.city, { ...this.scene, covered }).paint();
+  }
+
+  isShown(cell) {
+    return this.scene.marks.has(cellKey(cell)) || this.city.planned.has(cellKey(cell));
+  }
+
+  /** Outline a cell and describe it. The tooltip is a live region, so it is also read aloud. */
+  point(cell, always = false) {
+    const target = cell && this.isShown(cell) ? cell : null;
+    const before = this.scene.pointed;
+    if (!always && (target && cellKey(target)) === (before && cellKey(before))) return;
+    this.scene.pointed = target;
+    this.element.classList.toggle("pointing", Boolean(target));
+    this.repaint();
+    const tooltip = byId("tooltip");
+    if (!target) return show(tooltip);
+    const [value, detail] = this.describe(target);
+    show(tooltip, html("b", {}, value), html("span", {}, this.city.name(target)), html("small", {}, detail));
+    const { row, column } = target;
+    const pixel = (edge) => this.map.latLngToContainerPoint([this.city.lat(edge), this.city.lon(column + 0.5)]);
+    const { offsetWidth: width, offsetHeight: height } = tooltip;
+    const above = pixel(row + 1).y - height - 8;
+    const left = Math.min(Math.max(4, pixel(row).x - width / 2), this.element.clientWidth - width - 4);
+    tooltip.style.left = `${left}px`;
+    tooltip.style.top = `${this.element.offsetTop + (above > 0 ? above : pixel(row).y + 8)}px`;
+  }
+
+  choose(cell) {
+    change({ cell: this.isShown(cell) ? cellKey(cell) : null });
+  }
+
+  press(event) {
+    if (event.ctrlKey || event.metaKey || event.altKey) return;
+    const { pointed } = this.scene;
+    if (event.key in ARROWS) this.step(...ARROWS[event.key]);
+    else if (event.key === "+" || event.key === "=") this.map.zoomIn();
+    else if (event.key === "-") this.map.zoomOut();
+    else if ((event.key === "Enter" || event.key === " ") && pointed) this.choose(pointed);
+    else return;
+    event.preventDefault();
+  }
+
+  /** Point at the nearest cell in a direction, jumping the gaps that no bus route crosses. */
+  step(north, east) {
+    const { lat, lng } = this.map.getCenter();
+    const start = this.scene.pointed ?? this.scene.chosen;
+    const from = start ?? this.city.cellAt(lat, lng);
+    const cost = ({ row, column }) => {
+      const ahead = (row - from.row) * north + (column - from.column) * east;
+      const aside = Math.abs((row - from.row) * east + (column - from.column) * north);
+      return start && ahead <= 0 ? Infinity : Math.abs(ahead) + 3 * aside;
+    };
+    let next = null;
+    for (const cell of [...this.city.cells, ...this.scene.marks.values()]) {
+      if (cost(cell) < (next ? cost(next) : Infinity)) next = cell;
+    }
+    if (!next) return;
+    this.map.panInside(this.city.centre(next), { padding: [20, 20], animate: false });
+    this.point(next);
+  }
+}

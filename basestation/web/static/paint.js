@@ -1,0 +1,215 @@
+// Draws the map on one canvas, which stays quick with tens of thousands of cells.
+
+import { cellKey } from "./city.js";
+
+const INK = "#10212e";
+const FONT = '"Source Sans Pro", system-ui, sans-serif';
+const MAX_NAMES = 60;
+
+const overlap = (a, b, margin) =>
+  a.left < b.right + margin && b.left < a.right + margin &&
+  a.top < b.bottom + margin && b.top < a.bottom + margin;
+
+const around = (x, y, width, height) =>
+  ({ left: x - width / 2, right: x + width / 2, top: y - height / 2, bottom: y + height / 2 });
+
+/**
+ * One frame. `scene.marks` maps a cell's key to its {row, column, fill, ink, text, hatched};
+ * `scene.covered` lists the boxes of the cards that lie over the map.
+ */
+export class Frame {
+  constructor(context, map, city, scene) {
+    Object.assign(this, { context, map, city, scene });
+    const { x, y } = map.getSize();
+    this.view = { left: 0, top: 0, right: x, bottom: y };
+    this.origin = map.project(map.containerPointToLatLng([0, 0]));
+    this.side = this.point(city.lat(0), city.lon(1)).x - this.point(city.lat(0), city.lon(0)).x;
+    this.gap = this.side > 24 ? 1 : this.side > 8 ? 0.5 : 0;
+    this.taken = [...scene.covered];
+  }
+
+  paint() {
+    const { context, city, scene } = this;
+    Object.assign(context, { lineJoin: "round", lineCap: "round", textBaseline: "middle" });
+    if (!scene.tiled && this.side > 14) this.lattice();
+    const empty = this.visible(city.cells.filter((cell) => !scene.marks.has(cellKey(cell))));
+    const marks = this.visible([...scene.marks.values()]);
+    for (const [, box] of empty) this.emptyCell(box);
+    context.globalAlpha = scene.tiled ? 0.75 : 1;
+    for (const [mark, box] of marks) this.cell(mark, box);
+    context.globalAlpha = 1;
+    if (scene.routes) this.routes();
+    this.values(marks);
+    this.places();
+    if (scene.pointed) this.outline(scene.pointed, 1.5);
+    if (scene.chosen) this.outline(scene.chosen, 3);
+  }
+
+  point(lat, lon) {
+    return this.map.project([lat, lon]).subtract(this.origin);
+  }
+
+  box({ row, column }) {
+    const low = this.point(this.city.lat(row), this.city.lon(column)).round();
+    const high = this.point(this.city.lat(row + 1), this.city.lon(column + 1)).round();
+    const { gap } = this;
+    return { left: low.x + gap, right: high.x - gap, top: high.y + gap, bottom: low.y - gap };
+  }
+
+  visible(cells) {
+    return cells.map((cell) => [cell, this.box(cell)]).filter(([, box]) => overlap(box, this.view, 0));
+  }
+
+  trace({ left, right, top, bottom }) {
+    this.context.beginPath();
+    this.context.roundRect(left, top, right - left, bottom - top, Math.min(4, this.side / 14));
+  }
+
+  stroke(colour, width) {
+    Object.assign(this.context, { strokeStyle: colour, lineWidth: width });
+    this.context.stroke();
+  }
+
+  fill(colour) {
+    this.context.fillStyle = colour;
+    this.context.fill();
+  }
+
+  /** The grid's lines, carried on to the edges of the view as a ground for the city. */
+  lattice() {
+    const { context, city, view } = this;
+    const bounds = this.map.getBounds();
+    const low = city.cellAt(bounds.getSouth(), bounds.getWest());
+    const high = city.cellAt(bounds.getNorth(), bounds.getEast());
+    context.beginPath();
+    for (let row = low.row; row <= high.row; row++) {
+      context.rect(0, Math.round(this.point(city.lat(row), city.lon(0)).y) - 0.5, view.right, 1);
+    }
+    for (let column = low.column; column <= high.column; column++) {
+      context.rect(Math.round(this.point(city.lat(0), city.lon(column)).x) - 0.5, 0, 1, view.bottom);
+    }
+    this.fill("#e2e8ec");
+  }
+
+  /** Grey and crossed out, so that it cannot be taken for the palest colour. */
+  emptyCell(box) {
+    const { context } = this;
+    this.trace(box);
+    this.fill(this.scene.tiled ? "#9aa8b355" : "#d9e0e5");
+    if (this.side < 12) return;
+    const [x, y] = [(box.left + box.right) / 2, (box.top + box.bottom) / 2];
+    const arm = Math.min(3, this.side / 9);
+    context.beginPath();
+    for (const slope of [1, -1]) {
+      context.moveTo(x - arm, y - arm * slope);
+      context.lineTo(x + arm, y + arm * slope);
+    }
+    this.stroke("#8e9ca8", 1.2);
+  }
+
+  cell(mark, box) {
+    const { context } = this;
+    this.trace(box);
+    this.fill(mark.fill);
+    if (!mark.hatched) return;
+    const side = box.bottom - box.top;
+    const spacing = this.side > 24 ? 7 : 4;
+    context.save();
+    context.clip();
+    context.beginPath();
+    for (let x = box.left - side; x < box.right; x += spacing) {
+      context.moveTo(x, box.bottom);
+      context.lineTo(x + side, box.top);
+    }
+    this.stroke("#ffffff99", spacing / 4.5);
+    context.restore();
+  }
+
+  routes() {
+    const { context } = this;
+    context.beginPath();
+    for (const path of this.city.routes.flatMap((route) => route.paths)) {
+      path.forEach(([lon, lat], index) => {
+        const { x, y } = this.point(lat, lon);
+        context[index ? "lineTo" : "moveTo"](x, y);
+      });
+    }
+    const width = this.map.getZoom() < 11.5 ? 0.8 : this.map.getZoom() < 13.5 ? 1.2 : 1.8;
+    this.stroke("#ffffff70", width + 1.8);
+    this.stroke("#10293ab0", width);
+  }
+
+  write(text, x, y, colour, halo, width) {
+    const { context } = this;
+    Object.assign(context, { textAlign: "center", strokeStyle: halo, lineWidth: width });
+    context.strokeText(text, x, y);
+    context.fillStyle = colour;
+    context.fillText(text, x, y);
+  }
+
+  values(marks) {
+    const { context } = this;
+    const size = Math.min(16, Math.max(11, this.side / 4));
+    context.font = `600 ${size}px ${FONT}`;
+    const longest = marks.reduce((most, [{ text }]) => (text.length > most.length ? text : most), "");
+    if (this.side < Math.max(26, context.measureText(longest).width + 9)) return;
+    for (const [mark, box] of marks) {
+      const [x, y] = [(box.left + box.right) / 2, (box.top + box.bottom) / 2];
+      this.write(mark.text, x, y, mark.ink, mark.fill, 6);
+      this.taken.push(around(x, y, context.measureText(mark.text).width, size * 0.8));
+    }
+  }
+
+  dot({ x, y }, radius, fill, edge, width) {
+    this.context.beginPath();
+    this.context.arc(x, y, radius, 0, 2 * Math.PI);
+    this.fill(fill);
+    this.stroke(edge, width);
+  }
+
+  /** Termini, and as many stops' names as fit without hiding a value or each other. */
+  places() {
+    const { context, city, scene } = this;
+    const names = [];
+    const written = new Set();
+    const name = (place, at, spacing) => {
+      if (!place.name || written.has(place.name) || names.length >= MAX_NAMES) return false;
+      const spot = around(at.x, at.y, 0, 0);
+      if (!overlap(spot, this.view, 0) || names.some((box) => overlap(box, spot, spacing))) return false;
+      const text = place.name.length > 26 ? `${place.name.slice(0, 24).trimEnd()}…` : place.name;
+      const box = this.room(at, context.measureText(text).width);
+      if (!box) return false;
+      this.write(text, (box.left + box.right) / 2, (box.top + box.bottom) / 2, INK, "#ffffffe0", 3.5);
+      names.push(box);
+      written.add(place.name);
+      this.taken.push(box);
+      return true;
+    };
+    const termini = city.termini.map((terminus) => [terminus, this.point(terminus.lat, terminus.lon)]);
+    for (const [, at] of termini) this.taken.push(around(at.x, at.y, 10, 10));
+    context.font = `600 13px ${FONT}`;
+    for (const [terminus, at] of termini) name(terminus, at, 8);
+    context.font = `400 12.5px ${FONT}`;
+    for (const stop of scene.tiled ? [] : city.stops) {
+      const at = this.point(stop.lat, stop.lon);
+      if (name(stop, at, 62)) this.dot(at, 2.4, "#fff", INK, 1.2);
+    }
+    for (const [, at] of termini) this.dot(at, 5, INK, "#fff", 2);
+  }
+
+  /** A free box for a name beside a point, if there is one. */
+  room({ x, y }, width) {
+    const beside = width / 2 + 9;
+    const offsets = [[beside, 0], [-beside, 0], [0, -14], [0, 15]];
+    for (const dy of [-10, 10]) offsets.push([beside - 2, dy], [2 - beside, dy]);
+    return offsets.map(([dx, dy]) => around(x + dx, y + dy, width, 12)).find((box) =>
+      box.left > 4 && box.top > 4 && box.right < this.view.right - 4 &&
+      box.bottom < this.view.bottom - 4 && !this.taken.some((other) => overlap(box, other, 1)));
+  }
+
+  outline(cell, width) {
+    this.trace(this.box(cell));
+    this.stroke("#fff", width + 3);
+    this.stroke(INK, width);
+  }
+}

@@ -1,0 +1,73 @@
+// What the air and coverage views both put around the map.
+
+import { cellKey, parseCell } from "./city.js";
+import { byId, html, show } from "./dom.js";
+import { change, readState } from "./state.js";
+
+const LISTED = 6;
+
+/** The cell in the address, if the grid has it: a link may date from an earlier plan. */
+export function chosenCell(state, city) {
+  const cell = state.cell && parseCell(state.cell);
+  return cell && city.contains(cell) ? cell : null;
+}
+
+export function showCaption(title, period, simulated) {
+  show(byId("caption"),
+    html("h2", {}, title, simulated && html("span", { class: "tag simulated" }, "Simulated")),
+    html("p", {}, html("b", {}, period.label), " ", html("span", {}, period.zone)));
+}
+
+export function toggle(label, name, value, { inverse = false } = {}) {
+  const set = readState()[name] === value;
+  return html("label", { class: "toggle" },
+    html("input", {
+      type: "checkbox", checked: set !== inverse, "data-key": name,
+      onchange: () => change({ [name]: set ? null : value }),
+    }),
+    label);
+}
+
+/** The first few of `marks`, each a button that opens its cell. */
+export function ranking(title, marks, city) {
+  return marks.length > 0 && html("section", {},
+    html("h3", {}, title),
+    html("ol", { class: "ranking" }, marks.slice(0, LISTED).map((mark) =>
+      html("li", {},
+        html("button", { "data-key": cellKey(mark), onclick: () => change({ cell: cellKey(mark) }) },
+          html("i", { class: mark.hatched ? "key few" : "key", style: { backgroundColor: mark.fill } }),
+          html("span", {}, city.name(mark)),
+          html("b", {}, mark.text))))));
+}
+
+let [shownKey, opener] = [null, null];
+
+function close() {
+  change({ cell: null });
+  (opener?.isConnected ? opener : byId("map")).focus({ preventScroll: true });
+}
+
+addEventListener("keydown", (event) => event.key === "Escape" && readState().cell && close());
+
+/** Open the side panel on a cell, or close it when there is none. */
+export function showCell(cell, city, ...content) {
+  const panel = byId("cell");
+  const before = shownKey;
+  shownKey = cell ? cellKey(cell) : "";
+  panel.hidden = !cell;
+  if (!cell) return show(panel);
+  const routes = city.routesThrough(cell);
+  const named = routes.slice(0, 8).join(", ") + (routes.length > 8 ? ` and ${routes.length - 8} more` : "");
+  show(panel,
+    html("div", { class: "heading" },
+      html("h2", {}, city.name(cell)),
+      html("button", { class: "close", "aria-label": "Close", "data-key": "close", onclick: close })),
+    html("p", { class: "quiet" },
+      `Cell ${cell.row}, ${cell.column} · `,
+      routes.length ? `${routes.length > 1 ? "Routes" : "Route"} ${named}` : "No planned route"),
+    content);
+  if (before === null || before === shownKey) return;
+  opener = document.activeElement;
+  panel.focus({ preventScroll: true });
+  panel.scrollIntoView({ block: "nearest" });
+}

@@ -1,0 +1,43 @@
+// The span of time that a view shows.
+
+import { HOUR, addDays, longDay, shortDay, stamp } from "./clock.js";
+import { choice } from "./dom.js";
+import { change } from "./state.js";
+
+const KINDS = { hour: "Hour", day: "Day", week: "Week", month: "Month", custom: "Dates" };
+
+function daysOf(kind, day, { from, to }) {
+  if (kind === "custom") return [from ?? day, to ?? day].sort();
+  if (kind === "week") {
+    const monday = addDays(day, -((new Date(day).getUTCDay() + 6) % 7));
+    return [monday, addDays(monday, 6)];
+  }
+  if (kind === "month") {
+    const firstOfMonth = (date) => `${date.slice(0, 8)}01`;
+    return [firstOfMonth(day), addDays(firstOfMonth(addDays(firstOfMonth(day), 31)), -1)];
+  }
+  return [day, day];
+}
+
+/** The hour, day, week or month around the instant `at`, or the dates in `state`. */
+export function periodAround(kind, at, state, clock) {
+  const [first, last] = daysOf(kind, clock.day(at), state);
+  // The API reads a bare date as local midnight.
+  const days = { start: first, end: addDays(last, 1) };
+  const dates = first === last ? longDay(first) : `${shortDay(first)} to ${longDay(last).slice(4)}`;
+  const hourly = kind === "hour";
+  return {
+    kind, at, first, last, days,
+    span: hourly ? { start: stamp(at), end: stamp(at + HOUR) } : days,
+    label: hourly ? `${dates}, ${clock.time(at)}–${clock.time(at + HOUR)}` : dates,
+    zone: clock.zoneName(at),
+  };
+}
+
+export function periodChoice(period, kinds = Object.keys(KINDS)) {
+  const options = kinds.map((kind) => [kind, KINDS[kind]]);
+  return choice("Period", "period", options, period.kind, (kind) => {
+    const custom = kind === "custom";
+    change({ period: kind, from: custom && period.first, to: custom && period.last });
+  });
+}

@@ -1,0 +1,41 @@
+// All that the visitor has chosen lives in the address, so any view can be shared or reloaded.
+
+const DAY = /^2\d{3}-\d\d-\d\d$/;
+const realDay = (text) => DAY.test(text) && new Date(text).toJSON()?.startsWith(text);
+const oneOf = (...values) => (text) => values.includes(text);
+
+const VALID = {
+  view: oneOf("map", "coverage", "fleet", "data"),
+  quantity: (text) => /^\w+$/.test(text),
+  period: oneOf("hour", "day", "week", "month", "custom"),
+  at: (text) => /^.{10}T\d\d:\d\dZ$/.test(text) && realDay(text.slice(0, 10)) && Date.parse(text),
+  from: realDay,
+  to: realDay,
+  statistic: oneOf("midpoint", "mean"),
+  standing: oneOf("true"),
+  simulated: oneOf("true"),
+  scale: oneOf("fit"),
+  routes: oneOf("off"),
+  cell: (text) => /^\d{1,8},\d{1,8}$/.test(text),
+  map: (text) => /^\d\d?(\.\d+)?(,-?\d{1,3}(\.\d+)?){2}$/.test(text),
+};
+
+/** The choices in the address. One that makes no sense is left out, so its default holds. */
+export function readState() {
+  const given = [...new URLSearchParams(location.hash.slice(1))];
+  const known = given.filter(([name, text]) => Object.hasOwn(VALID, name) && VALID[name](text));
+  return Object.fromEntries(known);
+}
+
+/** The address of this view with some choices changed. null removes a choice. */
+export function addressWith(changes) {
+  const state = { ...readState(), ...changes };
+  const names = Object.keys(VALID).filter((name) => state[name]);
+  return `#${names.map((name) => `${name}=${state[name]}`).join("&")}`;
+}
+
+/** `replace` keeps a slider's or a map's small steps out of the browser's history. */
+export function change(changes, { replace = false, redraw = true } = {}) {
+  history[replace ? "replaceState" : "pushState"](null, "", addressWith(changes));
+  if (redraw) dispatchEvent(new Event("hashchange"));
+}

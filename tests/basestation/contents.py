@@ -1,0 +1,31 @@
+"""What a database holds, read with plain SQL, and a short way to put records in."""
+
+from collections import Counter
+
+import sqlalchemy as sa
+
+from basestation.storage.enrolment import enrol
+from basestation.storage.storing import store_records
+from tests.basestation.fleet import LOG
+
+
+def rows(database, query):
+    with database.read() as connection:
+        return [tuple(row) for row in connection.execute(sa.text(query))]
+
+
+def stored(database, node):
+    """A node's records, end to end."""
+    query = f"""SELECT raw FROM records JOIN nodes ON nodes.id = node
+                WHERE name = '{node}' ORDER BY log_id, sequence"""
+    return b"".join(bytes(raw) for (raw,) in rows(database, query))
+
+
+def refused(database):
+    found = rows(database, "SELECT sender, reason, count FROM refusals")
+    return Counter({(sender, reason): count for sender, reason, count in found})
+
+
+def put(database, node, *records, log=LOG, simulated=False):
+    enrol(database, node, simulated)
+    return store_records(database, node, log, b"".join(records))
