@@ -1,4 +1,4 @@
-"""The hardware of a real ESP32. No board has run this yet; only its calls are checked."""
+"""The hardware of a real ESP32. No board has run this yet, only stand-ins for its modules."""
 
 import _thread
 import gc
@@ -18,7 +18,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from firmware.settings import Settings
 
-# Longer than the slowest single step: a name lookup that fails, or opening a full log.
+# As the loader set it: longer than a name lookup that fails, or opening a full log.
 _WATCHDOG_MS = const(60_000)
 _GPS_BUFFER = const(4096)  # 4 s at 9600 baud, to bridge the arithmetic of a TLS handshake
 _I2C_HZ = const(100_000)  # the most that the SPS30 takes
@@ -118,9 +118,11 @@ class Wifi:
 
 
 class Board:
-    """The Hardware of firmware.hardware. The watchdog starts when it is first fed."""
+    """The Hardware of firmware.hardware. `cause` replaces the chip's own reset cause."""
 
-    def __init__(self, settings: "Settings") -> None:
+    def __init__(self, settings: "Settings", cause: "str | None" = None) -> None:
+        self._watchdog = machine.WDT(timeout=_WATCHDOG_MS)
+        self._cause = cause or _RESET_CAUSES.get(machine.reset_cause(), "unknown")
         pins = settings.pins
         self.clock = time
         self.files = Files()
@@ -131,7 +133,6 @@ class Board:
         self.i2c = I2c(pins["scl"], pins["sda"])
         self.wifi = Wifi()
         self._led = Led(pins["led"])
-        self._watchdog: "machine.WDT | None" = None
 
     def connect(self, host: str, port: int, ca: "bytes | None") -> Link:
         gc.collect()  # TLS takes its buffers from what the heap has not claimed
@@ -147,9 +148,6 @@ class Board:
         self._led.blink(pattern)
 
     def feed_watchdog(self) -> None:
-        # Nothing can stop it again, so a technician's console that never ticks must not start it.
-        if self._watchdog is None:
-            self._watchdog = machine.WDT(timeout=_WATCHDOG_MS)
         self._watchdog.feed()
 
     def random(self, size: int) -> bytes:
@@ -160,4 +158,4 @@ class Board:
         return gc.mem_free()
 
     def reset_cause(self) -> str:
-        return _RESET_CAUSES.get(machine.reset_cause(), "unknown")
+        return self._cause

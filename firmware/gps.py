@@ -97,9 +97,9 @@ class Gps:
         self._silent_s = self._garbled_s = self._lost_s = _PATIENCE_S
 
     @property
-    def errors(self) -> int:
-        """Damaged sentences and impossible jumps so far."""
-        return self._parser.damaged + self._filter.dropped
+    def heard(self) -> bool:
+        """Whether sentences arrive, with a fix or without."""
+        return self._garbled_s < _PATIENCE_S
 
     def poll(self) -> "Fix | None":
         """The newest good fix since the last poll."""

@@ -4,6 +4,7 @@ from firmware import led
 from firmware.gps import Gps
 from firmware.log import Log
 from firmware.port import const
+from firmware.protocol import report_text
 from firmware.record import FAILED, SENSORS, STUCK
 from firmware.resets import count_reset, note_crash
 from firmware.segments import SegmentTracker
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
     from firmware.hardware import Hardware
     from firmware.settings import Settings
-    from firmware.upload import Exchange
+    from firmware.update import Updater
 
 VERSION = "0.1.0"
 
@@ -30,26 +31,24 @@ class Node:
     """Making one is a boot. Then call `run`, or `tick` and `upload` once a second."""
 
     def __init__(
-        self,
-        settings: "Settings",
-        hardware: "Hardware",
-        version: str = VERSION,
-        exchange: "Exchange | None" = None,
+        self, settings: "Settings", hardware: "Hardware", updater: "Updater | None" = None
     ) -> None:
         self.settings = settings
         self._hardware = hardware
-        self._version = version
+        self._updater = updater
         self._reset_cause, self._resets = count_reset(hardware.files, hardware.reset_cause())
         self.log = Log(hardware.files, hardware.random)
         self.gps = Gps(hardware.gps, settings.not_before)
         self.sensors = Sensors(settings.sensors, hardware)
         self._tracker = SegmentTracker(settings.grid)
-        self.uploader = Uploader(settings, hardware, self.log, self.health, exchange)
+        self.uploader = Uploader(settings, hardware, self.log, self.health, updater)
         self.uptime = 0  # in ticks, which are seconds
         self._last_fix = -_NO_FIX_S
         self._next_time_setting = 0
         self._reports = 0
         self._pattern = ""
+        self._second_began = hardware.clock.ticks_ms()
+        self._due_ms = 0
         hardware.set_time(settings.not_before)  # for TLS, until the GPS knows better
 
     def tick(self) -> None:
@@ -76,19 +75,22 @@ class Node:
         """Spend up to this long on finding a terminus and uploading, if either is due."""
         self.uploader.advance(budget_ms)
 
+    def second(self) -> None:
+        """Tick, upload, and sleep for what is left. After a stall no lost tick is made up."""
+        clock = self._hardware.clock
+        self.tick()
+        due_ms = self._due_ms + _TICK_MS
+        self.upload(due_ms - clock.ticks_diff(clock.ticks_ms(), self._second_began))
+        now = clock.ticks_ms()
+        self._due_ms = max(0, due_ms - clock.ticks_diff(now, self._second_began))
+        self._second_began = now
+        clock.sleep_ms(self._due_ms)
+
     def run(self, finished: "Callable[[], object]" = lambda: False) -> None:
         """Keep time until `finished`, asked once a second, is true; then log the open segment."""
-        clock = self._hardware.clock
-        started, due_ms = clock.ticks_ms(), 0
         try:
             while not finished():
-                self.tick()
-                due_ms += _TICK_MS
-                self.upload(due_ms - clock.ticks_diff(clock.ticks_ms(), started))
-                now = clock.ticks_ms()
-                # What is left of this second. After a long stall the lost ticks are not made up.
-                started, due_ms = now, max(0, due_ms - clock.ticks_diff(now, started))
-                clock.sleep_ms(due_ms)
+                self.second()
             self.close_segment()
         except Exception as error:
             note_crash(self._hardware.files, error)
@@ -101,12 +103,15 @@ class Node:
             self.log.append(self.settings.grid.id, segment)
             segment = self._tracker.close()
 
+    def version(self) -> str:
+        return report_text(VERSION + "+" + self._updater.describe() if self._updater else VERSION)
+
     def health(self) -> dict:
         """A new report, as firmware.protocol has it."""
         self._reports += 1
         log = self.log
         return {
-            "version": self._version,
+            "version": self.version(),
             "log_id": log.id,
             "boots": sum(self._resets.values()),
             "report": self._reports,

@@ -154,6 +154,11 @@ def decode_acknowledgement(message: Message) -> Acknowledgement:
     )
 
 
+def report_text(text: str) -> str:
+    """As much of any text as a health report may hold."""
+    return "".join(c if " " <= c <= "~" else "?" for c in text[:64])
+
+
 def encode_health(key: bytes, node: str, health: dict) -> bytes:
     return seal(key, node, HEALTH, json.dumps(health).encode())
 
@@ -183,6 +188,6 @@ def _count(value: object) -> int:
 
 
 def _text(value: object) -> str:
-    if not isinstance(value, str) or len(value) > 64 or not all(" " <= c <= "~" for c in value):
+    if not isinstance(value, str) or value != report_text(value):
         raise ValueError
     return value

@@ -2,6 +2,8 @@
 
 import json
 
+from firmware.protocol import report_text
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from firmware.files import Files
@@ -22,7 +24,7 @@ def count_reset(files: "Files", cause: str) -> "tuple[str, dict[str, int]]":
 def note_crash(files: "Files", error: BaseException) -> None:
     """Leave word for the next start, which reports it to the station."""
     text = "crash: %s: %s" % (type(error).__name__, error)
-    _save(files, _load(files)[0], "".join(c if " " <= c <= "~" else "?" for c in text[:64]))
+    _save(files, _load(files)[0], report_text(text))
 
 
 def _load(files: "Files") -> "tuple[dict[str, int], str]":

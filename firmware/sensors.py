@@ -109,9 +109,16 @@ class Sensors:
         """Failed readings since the start, for each fitted sensor."""
         return {SENSORS[index]: driver.errors for index, _, driver in self._drivers}
 
-    def problems(self) -> "dict[str, str | None]":
-        """For each fitted sensor, what is wrong and what to check; None if it is healthy."""
-        return {SENSORS[index]: driver.problem() for index, _, driver in self._drivers}
+    def inspect(self) -> "dict[str, dict]":
+        """For a technician: each fitted sensor's status, what to check, and even an early reading."""
+        return {
+            SENSORS[index]: {
+                "status": self._status[index],
+                "reading": driver.reading if driver.measuring else None,
+                "problem": driver.problem(),
+            }
+            for index, _, driver in self._drivers
+        }
 
     def _watch_bus(self) -> None:
         # A part that was interrupted mid-byte holds the data line low and silences them all.

@@ -11,8 +11,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from firmware.files import Files
+
 SETTINGS_FORMAT = 1
 SETTINGS_FILE = "settings.json"
+# An update's files of entries that replace the flashed ones: for all nodes, then for one by name.
+FLEET_CHANGES = "fleet.json"
+NODE_CHANGES = "nodes/"
 
 # Each fitted sensor, with the options that its driver takes.
 DEFAULT_SENSORS = {"pms5003": {}, "sht4x": {}}
@@ -27,6 +32,7 @@ DEFAULT_PINS = {
     "scl": 22,
     "led": 2,
 }
+_BAUDS = (4800, 9600, 19200, 38400, 57600, 115200)
 
 # `ca` is the certificate (DER) that must have signed the broker's, or None without TLS.
 Terminus = namedtuple("Terminus", ("ssid", "password", "host", "port", "ca"))
@@ -58,19 +64,22 @@ class Settings:
         # UTC seconds since 2000. A fix dated earlier has missed a GPS week rollover.
         self.not_before: int = _entry(document, "not_before", int)
         self.gps_baud: int = _entry(document, "gps_baud", int, 9600)
+        if self.gps_baud not in _BAUDS:
+            raise SettingsError("the setting 'gps_baud' must be one of %s" % str(_BAUDS)[1:-1])
         self.sensors: dict = _entry(document, "sensors", dict, DEFAULT_SENSORS)
         _refuse_unknown("sensor", self.sensors, SENSORS)
         for name in self.sensors:
             _entry(self.sensors, name, dict)
         self.pins = _pins(_entry(document, "pins", dict, {}))
+        # The RSA modulus, in hexadecimal, that signs updates. Without it the node takes none.
         self.update_key: str = _entry(document, "update_key", str, "")
 
 
-def parse_settings(data: bytes) -> Settings:
-    try:
-        document = json.loads(data.decode())
-    except ValueError:
-        raise SettingsError("the settings are not JSON: flash the node again")
+def load_settings(files: "Files", slot: str) -> Settings:
+    """The settings that were flashed, with the changes that the update in this slot brought."""
+    document = _parse(files.read(SETTINGS_FILE) or b"")
+    for name in (FLEET_CHANGES, NODE_CHANGES + _entry(document, "node", str)):
+        document.update(_parse(files.read(slot + "/" + name) or b"{}"))
     return Settings(document)
 
 
@@ -80,6 +89,16 @@ def make_settings(node_file: dict, grid: dict, not_before: int, **others: object
     document.update(others)
     document.update({"format": SETTINGS_FORMAT, "grid": grid, "not_before": not_before})
     Settings(document)
+    return document
+
+
+def _parse(data: bytes) -> dict:
+    try:
+        document = json.loads(data.decode())
+    except ValueError:
+        document = None
+    if not isinstance(document, dict):
+        raise SettingsError("the settings are missing or damaged: flash the node again")
     return document
 
 

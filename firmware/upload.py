@@ -17,9 +17,7 @@ if TYPE_CHECKING:
     from firmware.log import Log
     from firmware.mqtt import Steps, T
     from firmware.settings import Settings, Terminus
-
-    # Runs during each visit, after the records are safe.
-    Exchange = Callable[[Visit], Steps[None]]
+    from firmware.update import Updater
 
 _SCAN_EVERY_MS = const(15_000)
 _SCAN_MS = const(10_000)
@@ -37,14 +35,14 @@ class Uploader:
         hardware: "Hardware",
         log: "Log",
         report: "Callable[[], dict]",
-        exchange: "Exchange | None" = None,
+        updater: "Updater | None" = None,
     ) -> None:
         self._settings = settings
         self._hardware = hardware
         self._clock = hardware.clock
         self._log = log
         self._report = report
-        self._exchange = exchange
+        self._updater = updater
         self._round: "Steps[None] | None" = None
         self._scanned: "int | None" = None
         self._visited = 0
@@ -55,6 +53,11 @@ class Uploader:
         self.visits = 0
         self.failures = 0
         self.problem: "str | None" = None  # why the last visit failed, if it did
+
+    @property
+    def busy(self) -> bool:
+        """Whether it is scanning, joining or visiting."""
+        return self._round is not None
 
     def step(self) -> "Link | None":
         """Do what can be done without waiting. Returns the link, if that is what it waits for."""
@@ -158,8 +161,11 @@ class Uploader:
         if self._log.backlog:
             yield from visit.upload(self._log)
             yield from visit.tell(encode_health(key, node, self._report()))
-        if self._exchange:
-            yield from self._exchange(visit)
+        if self._updater:  # only now, when the records are safe
+            before = self._updater.describe()
+            yield from self._updater.exchange(visit, offered)
+            if self._updater.describe() != before:
+                yield from visit.tell(encode_health(key, node, self._report()))
         yield from visit.end()
         self._offered = offered
         self._visited = self._clock.ticks_ms()

@@ -60,6 +60,11 @@ class Driver:
         self._status = status
         return status
 
+    @property
+    def measuring(self) -> bool:
+        """Whether `reading` is the part's own, warm or not."""
+        return self._running_s > 0 and self._status != FAILED
+
     def problem(self) -> "str | None":
         """What the last sample's status means for a technician; None for a healthy sensor."""
         if self._status == WARM_UP:

@@ -5,14 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmware.settings import Settings, SettingsError, make_settings, parse_settings
+from firmware.files import Files
+from firmware.settings import Settings, SettingsError, load_settings, make_settings
 from tests.firmware.samples import GRID, document, terminus
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "settings-1" / "settings.json"
 
 
 def test_settings_of_the_first_format_still_open():
-    settings = parse_settings(FIXTURE.read_bytes())
+    settings = load_settings(Files(str(FIXTURE.parent)), "a")
     assert (settings.node, settings.key) == ("bus-7", bytes(range(32)))
     assert settings.termini == [
         ("depot", "wifi secret", "192.168.4.1", 1883, None),
@@ -39,6 +40,7 @@ def test_settings_of_the_first_format_still_open():
         ({"grid": GRID | {"lat_step": 0}}, "positive"),
         ({"grid": GRID | {"south": 22.2}}, "'south'"),
         ({"sensors": {"pms": {}}}, "no sensor 'pms': use pms5003, sps30"),
+        ({"gps_baud": 0}, "one of 4800, 9600"),
         ({"pins": {"led": 6}}, "GPIO 6"),
         ({"pins": {"sda": 34}}, "GPIO 34"),
         ({"pins": {"led": 21}}, "same GPIO"),
@@ -51,9 +53,10 @@ def test_a_wrong_setting_is_named_and_no_secret_is_shown(change, message):
 
 
 @pytest.mark.parametrize("data", [b"", b"\xff", b"[]", b"{", b"null"])
-def test_a_file_that_is_no_settings_is_refused(data):
-    with pytest.raises(SettingsError):
-        parse_settings(data)
+def test_a_file_that_is_no_settings_is_refused(tmp_path, data):
+    (tmp_path / "settings.json").write_bytes(data)
+    with pytest.raises(SettingsError, match="flash the node again"):
+        load_settings(Files(str(tmp_path)), "a")
 
 
 VALUES = st.recursive(
