@@ -16,6 +16,8 @@ from firmware.record import EPOCH
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from firmware.settings import Settings
 
 # As the loader set it: longer than a name lookup that fails, or opening a full log.
@@ -124,7 +126,7 @@ class Board:
         self._watchdog = machine.WDT(timeout=_WATCHDOG_MS)
         self._cause = cause or _RESET_CAUSES.get(machine.reset_cause(), "unknown")
         pins = settings.pins
-        self.clock = time
+        self.clock: "Any" = time  # the stubs give ticks a type of their own
         self.files = Files()
         self.gps = machine.UART(
             1, settings.gps_baud, rx=pins["gps_rx"], tx=pins["gps_tx"], rxbuf=_GPS_BUFFER, timeout=0

@@ -110,7 +110,7 @@ class Sensors:
         return {SENSORS[index]: driver.errors for index, _, driver in self._drivers}
 
     def inspect(self) -> "dict[str, dict]":
-        """For a technician: each fitted sensor's status, what to check, and even an early reading."""
+        """For a technician: each fitted sensor's status, problem and reading, warm or not."""
         return {
             SENSORS[index]: {
                 "status": self._status[index],

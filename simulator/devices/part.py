@@ -53,13 +53,6 @@ class UartPart(Part):
         data, self._waiting = self._waiting[:size], self._waiting[size:]
         return data or None
 
-    def readinto(self, buffer: "bytearray | memoryview") -> "int | None":
-        data = self.read(len(buffer))
-        if data is None:
-            return None
-        buffer[: len(data)] = data
-        return len(data)
-
     def write(self, data: bytes) -> int:
         return len(data)
 

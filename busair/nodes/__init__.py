@@ -1,0 +1,1 @@
+"""What a computer does for nodes: flashing, updates, and the console over USB."""
