@@ -26,6 +26,7 @@ _NONCE_SIZE = 12
 
 _Name = Annotated[str, Field(pattern=f"^{NAME.pattern}$")]
 _Key = Annotated[bytes, Field(min_length=32, max_length=32, repr=False)]
+_Time = Annotated[int, Field(ge=0, lt=2**33)]
 _Whole = Annotated[int, Field(ge=0, lt=2**62)]
 
 
@@ -37,15 +38,15 @@ class Enrolment(_Model):
     name: _Name
     key: _Key
     simulated: bool
-    enrolled: _Whole
-    revoked: _Whole | None
+    enrolled: _Time
+    revoked: _Time | None
 
 
 class Forwarded(_Model):
     """A batch or a health report under its node's signature, and when the terminus received it."""
 
     node: _Name
-    received: _Whole
+    received: _Time
     message: bytes
 
 

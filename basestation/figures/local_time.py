@@ -1,5 +1,6 @@
 """Hours and days on the city's clock. Times are Unix seconds."""
 
+import re
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
@@ -44,14 +45,15 @@ class Clock:
 
 
 def parse_moment(text: str | None, option: str) -> datetime | None:
-    """An ISO 8601 date or time from the command line."""
+    """An ISO 8601 date or time as a user gave it for `option`."""
     if text is None:
         return None
     try:
-        moment = datetime.fromisoformat(text.strip())
+        # In an address, an offset's plus sign often arrives as a space.
+        moment = datetime.fromisoformat(re.sub(r"(T[\d:.]+) (\d\d:?\d\d)$", r"\1+\2", text.strip()))
     except ValueError:
         raise InputError(
-            f"{option} must look like 2027-03-01 or 2027-03-01T14:00, not {text!r}."
+            f"{option} must look like 2027-03-01 or 2027-03-01T14:00, not {text[:40]!r}."
         ) from None
     check_year(moment)
     return moment

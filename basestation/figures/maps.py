@@ -1,5 +1,7 @@
 """The figures on the map: each cell's value for an hour or a period, and the city's by the hour."""
 
+import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -73,6 +75,9 @@ def overview(database: Database, simulated: bool | None = None) -> Overview:
     if scope.extent is None:
         return Overview(scope.clock.name, scope.simulated, None, None, [])
     first, end = scope.extent
+    # One record with a wild date must not hold the live map there for years.
+    if not scope.simulated and end > (plausible := int(time.time()) + 30 * DAY):
+        end = scope.extent_before(plausible) or end
     newest = records.c.time.desc()
     sheet = scope.sheet(scope.fetch(records.c.time < end, order_by=[newest], limit=_RECENT_RECORDS))
     fitted = [name for name in QUANTITIES if (sheet.readings(name).flags != Flag.NOT_FITTED).any()]
@@ -111,10 +116,8 @@ def cell_map(database: Database, quantity: str, selection: Selection) -> CellMap
     )
 
 
-def city_hours(database: Database, quantity: str, selection: Selection) -> list[CityHour]:
+def city_hours(scope: Scope, quantity: str) -> list[CityHour]:
     """The hours that have data, in order."""
-    find_quantity(quantity)
-    scope = Scope(database, selection)
     return [
         CityHour(utc(hour), total / cells, cells, passes)
         for span in scope.spans()
@@ -122,6 +125,20 @@ def city_hours(database: Database, quantity: str, selection: Selection) -> list[
             *(each.tolist() for each in _day(scope, span, quantity)[5:]), strict=True
         )
     ]
+
+
+def cell_hour_figures(
+    database: Database, quantity: str, selection: Selection
+) -> Iterator[tuple[int, int, datetime, float, int]]:
+    """The row, column, start, mean and passes of every cell-hour, for a period of any length."""
+    find_quantity(quantity)
+    scope = Scope(database, selection, max_days=None)
+    for span in scope.spans():
+        for sheet in scope.sheets(span):
+            columns = (each.tolist() for each in cell_hours(scope, sheet, quantity)[:4])
+            for cell, hour, value, passes in zip(*columns, strict=True):
+                row, column = divmod(cell, scope.grid.columns)
+                yield row, column, utc(hour), value, passes
 
 
 def _day(scope: Scope, span: Span, quantity: str) -> tuple[np.ndarray, ...]:

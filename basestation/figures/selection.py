@@ -1,5 +1,6 @@
 """Which records a figure or an export is about, and reading them in bounded pieces."""
 
+import re
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
@@ -53,6 +54,14 @@ class Selection:
         for moment in (self.start, self.end):
             if moment is not None:
                 check_year(moment)
+
+
+def parse_cell(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if match := re.fullmatch(r"r?(\d{1,9}) *[,c] *(\d{1,9})", text.strip()):
+        return int(match[1]), int(match[2])
+    raise InputError(f"Give a cell as ROW,COLUMN, such as 4,7, not as {text[:40]!r}.")
 
 
 class Span(NamedTuple):
@@ -151,9 +160,17 @@ class Scope:
             raise InputError(f"A period can be at most {max_days} days long. Choose a shorter one.")
         self.start, self.end = start, end
 
-    def _extent(self, connection: sa.Connection) -> tuple[int, int] | None:
+    def extent_before(self, moment: int) -> int | None:
+        """The end of the last local hour with records before a moment."""
+        with self.database.read() as connection:
+            found = self._extent(connection, hours.c.hour < moment)
+        return found[1] if found else None
+
+    def _extent(
+        self, connection: sa.Connection, *conditions: sa.ColumnElement[bool]
+    ) -> tuple[int, int] | None:
         """The start of the first local hour with records, and the end of the last."""
-        query = sa.select(sa.func.min(hours.c.hour), sa.func.max(hours.c.hour))
+        query = sa.select(sa.func.min(hours.c.hour), sa.func.max(hours.c.hour)).where(*conditions)
         first, last = connection.execute(query.where(hours.c.simulated == self.simulated)).one()
         if first is None:
             return None

@@ -57,7 +57,9 @@ class EmbeddedBroker:
         own = socket.create_server(("127.0.0.1", 0))
         self._listeners = ((listener, tls), (own, None))
         self._password = secrets.token_hex(16)
-        self.address = BrokerAddress(*own.getsockname(), False, _STATION, self._password)
+        self.address = BrokerAddress(
+            "127.0.0.1", own.getsockname()[1], False, _STATION, self._password
+        )
         self._clients: dict[str, tuple[asyncio.StreamWriter, asyncio.Event]] = {}
         self._loop = asyncio.new_event_loop()
         self._stop = asyncio.Event()

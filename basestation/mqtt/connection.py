@@ -138,4 +138,4 @@ class Connection:
         self._conclude("it closed the connection; check the port, and mqtt:// against mqtts://")
 
     def _received(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        self._receive(message.topic, message.payload)
+        self._receive(message.topic, bytes(message.payload))

@@ -29,6 +29,11 @@ class Source(NamedTuple):
     channels: tuple[str, ...]
     others: tuple[str, ...] = ()
 
+    @property
+    def sensors(self) -> set[str]:
+        """Those that its values always rest on."""
+        return {"ox", "no2"} if self.sensor == "ox" else {self.sensor}
+
 
 # Where two sensors give a quantity, the better one comes first.
 SOURCES = (
@@ -102,6 +107,11 @@ def physical(channel: str, raw: ArrayLike) -> Floats:
     return values if SENSOR_OF[channel] == "sgp41" else values / 10
 
 
+def floored(source: Source, values: Floats) -> Floats:
+    """Particles stop at zero. Gases keep their noise below it, or their means would be too high."""
+    return values if source.sensor in NOMINAL else np.maximum(values, 0)
+
+
 def default_method(source: Source) -> str:
     """The name of what `default_values` does."""
     if source.sensor in NOMINAL:
@@ -119,12 +129,12 @@ def default_values(source: Source, channel: Channels, constants: ArrayLike | Non
     values = channel(source.channels[0])
     if default_method(source) == "epa":
         # Barkjohn, Gantt and Clements (2021), for the US EPA.
-        return np.maximum(0.524 * values - 0.0862 * channel("humidity") + 5.75, 0)
+        return floored(source, 0.524 * values - 0.0862 * channel("humidity") + 5.75)
     return values
 
 
 def cell_ppb(sensor: str, channel: Channels, constants: ArrayLike) -> Floats:
-    """The maker's first algorithm. Negative results are kept, or means would be too high."""
+    """The maker's first algorithm."""
     we_zero, ae_zero, sensitivity = np.asarray(constants, np.float64).T
     factor = np.interp(channel("temperature"), _TABLE_CELSIUS, _AUXILIARY_FACTOR[sensor])
     working, auxiliary = channel(f"{sensor}_we") - we_zero, channel(f"{sensor}_ae") - ae_zero

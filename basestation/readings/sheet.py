@@ -15,6 +15,7 @@ from basestation.readings.conversions import (
     Source,
     default_method,
     default_values,
+    floored,
     physical,
     sources_of,
 )
@@ -145,7 +146,7 @@ class Sheet:
                     assumed |= used & np.isnan(given)
                     given = np.where(np.isnan(given), table.means[name][row], given)
                 total += np.where(used, weight * given, 0)
-            values = np.where(fitted, total, values)
+            values = np.where(fitted, floored(source, total), values)
 
         flags = self.faults(source.sensor).copy()
         for name in source.channels:

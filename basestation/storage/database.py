@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any, Self
 
 import sqlalchemy as sa
+from sqlalchemy import event
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError
 
-from basestation.storage.private_files import write_private
+from basestation.storage.files import write_private
 from planner.errors import InputError
 
 SQLITE_FILE = "busair.sqlite"
@@ -110,7 +111,7 @@ class Database:
             "journal_size_limit=67108864",
         )
 
-        @sa.event.listens_for(engine, "connect")
+        @event.listens_for(engine, "connect")
         def configure(driver: sqlite3.Connection, _: object) -> None:
             for pragma in writer if writes else ("query_only=ON",):
                 driver.execute(f"PRAGMA {pragma}")

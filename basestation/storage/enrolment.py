@@ -50,7 +50,7 @@ class Roster:
         with self._lock, self._database.read() as connection:
             version = tuple(connection.execute(sa.select(state.c.identity, state.c.roster)).one())
             if version != self.version:
-                links = sa.select(termini.c["name", "key", "enrolled", "revoked"])
+                links = sa.select(*termini.c["name", "key", "enrolled", "revoked"])
                 rows = [*connection.execute(sa.select(nodes)), *connection.execute(links)]
                 self.members = {row.name: Member(**row._asdict()) for row in rows}
                 self.version = version

@@ -1,15 +1,27 @@
 """Puts the page, the API and the monitoring routes together as one application."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager
 
+from anyio.to_thread import current_default_thread_limiter
 from fastapi import FastAPI
 from starlette.middleware.gzip import GZipMiddleware
 
 from basestation.storage.database import Database
+from basestation.web.api import api
 from basestation.web.errors import ERROR_RESPONSES, handle_errors
 from basestation.web.monitoring import add_monitoring
 from basestation.web.page import Tiles, add_page
 from basestation.web.policy import Policy
+
+_THREADS = 6
+
+
+@asynccontextmanager
+async def _few_threads(_: FastAPI) -> AsyncIterator[None]:
+    """A crowd of visitors waits its turn, and so cannot take the memory or ingest's time."""
+    current_default_thread_limiter().total_tokens = _THREADS
+    yield
 
 
 def create_app(
@@ -34,10 +46,12 @@ def create_app(
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
+        lifespan=_few_threads,
         responses=ERROR_RESPONSES,
         generate_unique_id_function=lambda route: route.name,
     )
     handle_errors(app)
+    app.include_router(api(database, background))
     add_monitoring(app, database, checks or {})
     add_page(app)
     app.add_middleware(GZipMiddleware, compresslevel=3)

@@ -11,10 +11,19 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
+from basestation.figures.fleet import NodeStatus, fleet_status
 from basestation.storage import schema
 from basestation.storage.database import Database, DeadlineError
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
+_NODE_GAUGES: dict[str, tuple[str, Callable[[NodeStatus], float | None]]] = {
+    "last_upload_timestamp_seconds": (
+        "When the node last uploaded",
+        lambda node: node.last_upload.timestamp() if node.last_upload else None,
+    ),
+    "backlog_records": ("Records that it still held then", lambda node: node.backlog),
+    "faults": ("Things for a technician to do", lambda node: len(node.needs_technician)),
+}
 
 
 @dataclass(frozen=True)
@@ -68,6 +77,7 @@ class _StationCollector(Collector):
         yield up
         if results["database"]:
             yield from self._stored()
+            yield from self._fleet()
 
     def _database_answers(self) -> bool:
         try:
@@ -79,7 +89,7 @@ class _StationCollector(Collector):
     def _stored(self) -> list[Metric]:
         records = CounterMetricFamily("busair_records", "Records stored", labels=["simulated"])
         refusals = CounterMetricFamily("busair_refusals", "Messages refused", labels=["reason"])
-        hours, refused = schema.hours.c, schema.refusals.c
+        hours, refused, batches = schema.hours.c, schema.refusals.c, schema.batches.c
         with self._database.read() as connection:
             for simulated in (False, True):
                 total = sa.select(sa.func.sum(hours.records)).where(hours.simulated == simulated)
@@ -87,4 +97,20 @@ class _StationCollector(Collector):
             by_reason = sa.select(refused.reason, sa.func.sum(refused["count"]))
             for reason, count in connection.execute(by_reason.group_by(refused.reason)):
                 refusals.add_metric([reason], int(count))
+            waiting = sa.select(sa.func.sum(batches.records)).where(batches.forwarded.is_(None))
+            if "centre" in self._checks:
+                count = int(connection.scalar(waiting) or 0)
+                unsent = GaugeMetricFamily(
+                    "busair_unforwarded_records", "Not yet at the centre", count
+                )
+                return [records, refusals, unsent]
         return [records, refusals]
+
+    def _fleet(self) -> Iterator[Metric]:
+        fleet = fleet_status(self._database)
+        for name, (meaning, read) in _NODE_GAUGES.items():
+            gauge = GaugeMetricFamily(f"busair_node_{name}", meaning, labels=["node", "simulated"])
+            for node in fleet.nodes:
+                if not node.revoked and (value := read(node)) is not None:
+                    gauge.add_metric([node.name, str(fleet.simulated).lower()], value)
+            yield gauge

@@ -34,7 +34,8 @@ class Policy:
 
         if scope["method"] in ("GET", "HEAD"):
             # FastAPI's routes know only GET. The server leaves out the body that answers a HEAD.
-            await self._app({**scope, "method": "GET"}, receive, send_with_headers)
+            state = {"head": scope["method"] == "HEAD"}
+            await self._app({**scope, "method": "GET", "state": state}, receive, send_with_headers)
         else:
             refusal = error_response(405, "nothing can be changed here", {"Allow": "GET, HEAD"})
             await refusal(scope, receive, send_with_headers)

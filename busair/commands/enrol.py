@@ -56,7 +56,7 @@ def enrol(
     from basestation.storage import enrolment
     from basestation.storage import wifi as known_wifi
     from basestation.storage.database import open_database
-    from basestation.storage.private_files import write_private
+    from basestation.storage.files import write_private
 
     enrolment.check_name(name)
     if (wifi is None) != (broker is None):

@@ -1,0 +1,66 @@
+"""Chromium for tests: `from tests.browser import chromium, page`, and a test takes `page`."""
+
+import shutil
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+_ARGUMENTS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--no-first-run",
+]
+_PATIENCE_MS = 60_000  # only ends a test that has already failed
+
+
+def chromium_path():
+    return shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+@contextmanager
+def launch():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=_ARGUMENTS)
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def open_page(browser, **options):
+    """A page that has no internet. It fails on a script's error or a request to another host."""
+    problems = []
+
+    def refuse(route):
+        problems.append(f"asked for {route.request.url}")
+        route.abort()
+
+    context = browser.new_context(**{"viewport": {"width": 1440, "height": 900}} | options)
+    context.set_default_timeout(_PATIENCE_MS)
+    expect.set_options(timeout=_PATIENCE_MS)
+    context.route(lambda url: urlsplit(url).hostname not in (None, "127.0.0.1"), refuse)
+    opened = context.new_page()
+    opened.on("pageerror", lambda error: problems.append(str(error)))
+    opened.on("console", lambda line: "Security Policy" in line.text and problems.append(line.text))
+    try:
+        yield opened
+    finally:
+        context.close()
+    assert not problems
+
+
+@pytest.fixture(scope="module")
+def chromium(missing):
+    if not chromium_path():
+        missing("Chromium is not installed: run `make system`")
+    with launch() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(chromium):
+    with open_page(chromium) as opened:
+        yield opened
