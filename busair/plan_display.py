@@ -51,8 +51,8 @@ def print_plan(plan: Plan) -> None:
     table.add_column("First departures" if plan.hours else "Start offsets")
     for route in plan.routes:
         table.add_row(
-            _printable(route.id),
-            _printable(route.name),
+            printable(route.id),
+            printable(route.name),
             str(route.sensors),
             str(summary.cells_passed(route)),
             summary.starts(plan, route),
@@ -71,9 +71,9 @@ def print_plan(plan: Plan) -> None:
             f"Stations at {summary.count(len(plan.termini), 'terminus', 'termini')}: {names}"
         )
     for line in [*lines, *(f"Note: {note}" for note in plan.notes)]:
-        console.print(_printable(line), soft_wrap=True)
+        console.print(printable(line), soft_wrap=True)
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """A feed's text must not drive the terminal."""
     return "".join(character if character.isprintable() else " " for character in text)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 from planner.errors import InputError
 from planner.grid import Grid
@@ -87,6 +87,7 @@ class Terminus:
     routes: tuple[str, ...]
 
 
+@with_config(ConfigDict(allow_inf_nan=False))
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     """Which routes get sensors. Make one with `make_plan`, or open one with `read_plan`.
@@ -133,7 +134,11 @@ class Plan:
 
     def __post_init__(self) -> None:
         check_timezone(self.timezone)
+        if self.hours and not 0 <= self.hours[0] < self.hours[1] <= self.hours[0] + 24 < 48:
+            raise InputError(f"hours {self.hours[0]} to {self.hours[1]} are not a part of the day")
         for route in self.routes:
+            if route.sensors < 1:
+                raise InputError(f"route {route.id!r} has {route.sensors} sensors")
             if any(not 0 <= run.path < len(route.paths) for duty in route.duties for run in duty):
                 raise InputError(f"route {route.id!r} has a duty on a path that it lacks")
 

@@ -12,7 +12,7 @@ from planner.network import Path, Route
 from planner.plan import Run
 
 HOUR_S = 3600
-_DAY_S = 24 * HOUR_S
+DAY_S = 24 * HOUR_S
 _NEVER = 2**62
 # Two stops this close are one terminus. Further apart, the bus runs empty between them, and
 # covers the straight line at 18 km/h.
@@ -133,7 +133,7 @@ class Timetable:
 def _trips_within(path: Path, hours: tuple[int, int]) -> NDArray[np.int64]:
     """Trips that touch `hours`. The days before and after are taken to run the same timetable."""
     trips = np.array(path.trips, np.int64).reshape(-1, 2)
-    trips = np.concatenate([trips - _DAY_S, trips, trips + _DAY_S])
+    trips = np.concatenate([trips - DAY_S, trips, trips + DAY_S])
     return trips[(trips[:, 1] > hours[0] * HOUR_S) & (trips[:, 0] < hours[1] * HOUR_S)]
 
 

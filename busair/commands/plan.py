@@ -1,13 +1,13 @@
 """`busair plan` and `busair report`."""
 
-import os
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
+from busair.outputs import check_writable
 from planner.errors import InputError
 
 if TYPE_CHECKING:
@@ -62,6 +62,10 @@ def plan(
     day: Annotated[
         str | None,
         Option(metavar="DATE", help="A date or a weekday.  [default: the busiest weekday]"),
+    ] = None,
+    modes: Annotated[
+        str | None,
+        Option(metavar="LIST", help="Kinds of GTFS route, such as bus,tram.  [default: buses]"),
     ] = None,
     visits_per_hour: Annotated[
         int, Option(metavar="N", help="Passes wanted of each route in a cell and hour.")
@@ -147,8 +151,8 @@ def plan(
         monitor_radius_m=monitor_radius,
         encoding=encoding,
     )
-    _check_writable([out, report], [network, costs, area, monitors, *demands.weights])
-    routes = read_network(network, day=day, encoding=encoding)
+    check_writable([out, report], [network, costs, area, monitors, *demands.weights])
+    routes = read_network(network, day=day, encoding=encoding, modes=modes)
     with search_progress() as progress:
         result = make_plan(
             routes,
@@ -179,7 +183,7 @@ def report(
 
     opened = read_plan(plan)
     out = out or plan.with_suffix(".html")
-    _check_writable([out], [plan])
+    check_writable([out], [plan])
     _write_extras(opened, out, gis)
 
 
@@ -201,18 +205,3 @@ def _parse_hours(text: str) -> tuple[int, int]:
     if not match:
         raise InputError(f"--hours takes two whole hours, such as 7-22, not {text!r}.")
     return int(match[1]), int(match[2])
-
-
-def _check_writable(outputs: list[Path | None], inputs: list[Any]) -> None:
-    """Fail now rather than after a long search, and never write over an input."""
-    taken = [Path(path).resolve() for path in inputs if path]
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise InputError(f"{path} is named twice and would be overwritten. Give another name.")
-        taken.append(path.resolve())
-        if path.is_dir():
-            raise InputError(f"{path} is a folder. Give the name of a file.")
-        if not path.parent.is_dir():
-            raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
-        if not os.access(path if path.exists() else path.parent, os.W_OK):
-            raise InputError(f"Cannot write {path}: it or its folder is read-only.")

@@ -1,0 +1,84 @@
+"""Which faults strike which bus and when. They are drawn before the run, from its seed."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from planner.network import Path
+from planner.plan import Plan
+from planner.timetable import DAY_S, HOUR_S
+from simulator.chance import stream
+from simulator.city import City
+from simulator.fleet import Assignment
+
+# What a drifting sensor comes to add to its readings, in µg/m³ or ppb.
+DRIFT_SIZES = {"pms5003": 30.0, "sps30": 30.0, "no2": 45.0, "ox": 45.0, "so2": 45.0, "co": 600.0}
+_DIVERSION_S = 6 * HOUR_S
+
+
+@dataclass(frozen=True)
+class SensorFault:
+    node: str
+    sensor: str
+    kind: Literal["dead", "stuck", "drifting"]
+    since: int
+
+
+@dataclass(frozen=True)
+class Faults:
+    """Times are Unix times. The default is a run without faults.
+
+    `outage` is (terminus, from, until), and a diversion (from, until, the paths driven instead).
+    """
+
+    power_cuts_per_day: float = 0
+    chances: dict[str, float] = field(default_factory=dict)
+    sensors: tuple[SensorFault, ...] = ()
+    outage: tuple[int, int, int] | None = None
+    restarts: tuple[int, ...] = ()
+    diversions: dict[str, tuple[int, int, tuple[Path, ...]]] = field(default_factory=dict)
+
+
+def draw_faults(plan: Plan, city: City, fleet: list[Assignment]) -> Faults:
+    options, rng = city.scenario.faults, stream(city.seed, "faults")
+    length_s = city.end - city.start
+
+    def early() -> int:
+        """Soon enough for the fault to show, and within the first day's service."""
+        day_s = (city.hours[1] - city.hours[0]) * HOUR_S
+        return city.start + int(rng.uniform(0.1, 0.3) * min(length_s, day_s))
+
+    parts = [(bus.node, sensor) for bus in fleet for sensor in city.scenario.sensors.fitted]
+    healthy = [parts[n] for n in rng.permutation(len(parts))]
+    sensors = []
+    kinds: list[Literal["dead", "stuck", "drifting"]] = []
+    kinds += ["drifting"] * options.drifting_sensors
+    kinds += ["dead"] * options.dead_sensors
+    kinds += ["stuck"] * options.stuck_sensors
+    for kind in kinds:
+        if part := next((p for p in healthy if kind != "drifting" or p[1] in DRIFT_SIZES), None):
+            healthy.remove(part)
+            sensors.append(SensorFault(*part, kind, early()))
+
+    diversions = {}
+    for n in rng.permutation(len(fleet))[: options.diverted_buses]:
+        others = [route for route in plan.routes if route.id != fleet[n].route]
+        if others and fleet[n].service:
+            since, paths = early(), others[rng.integers(len(others))].paths
+            diversions[fleet[n].node] = (since, since + _DIVERSION_S, paths)
+
+    outage = None
+    if plan.termini and options.terminus_down_hours:
+        since = early()
+        until = since + int(options.terminus_down_hours * HOUR_S)
+        outage = (int(rng.integers(len(plan.termini))), since, until)
+    restarts = np.ceil(options.station_restarts_per_day * length_s / DAY_S).astype(int)
+    return Faults(
+        power_cuts_per_day=options.power_cuts_per_day,
+        chances=options.model_dump(include={"wifi_drops", "lost_messages", "repeated_messages"}),
+        sensors=tuple(sensors),
+        outage=outage,
+        restarts=tuple(sorted(rng.integers(city.start, city.end, restarts).tolist())),
+        diversions=diversions,
+    )

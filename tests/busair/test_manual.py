@@ -1,0 +1,95 @@
+"""The manual, `--help` and the code say the same."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+import busair
+from busair.cli import app
+
+ROOT = Path(__file__).parents[2]
+PAGES = {file: file.read_text("utf-8") for file in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+MANUAL = "\n".join(PAGES.values())
+
+
+def commands(group, prefix="busair"):
+    for name, command in group.commands.items():
+        if hasattr(command, "commands"):
+            yield from commands(command, f"{prefix} {name}")
+        else:
+            yield f"{prefix} {name}", command
+
+
+COMMANDS = dict(commands(typer.main.get_command(app)))
+
+
+def options(command):
+    names = (name for each in command.params for name in (*each.opts, *each.secondary_opts))
+    return {name for name in names if name.startswith("--")}
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_has_examples_and_every_option_is_in_the_manual(name):
+    assert name in COMMANDS[name].epilog
+    pages = "\n".join(text for text in PAGES.values() if name in text)
+    assert pages
+    assert options(COMMANDS[name]) - set(re.findall(r"--[a-z][a-z-]*", pages)) == set()
+
+
+def test_every_example_uses_commands_and_options_that_exist():
+    texts = [MANUAL, *(command.epilog for command in COMMANDS.values())]
+    code = [*texts[1:], *re.findall(r"```(?:sh|console)?\n(.*?)```", MANUAL, re.DOTALL)]
+    lines = re.findall(r"^\s*(busair [a-z].*)", "\n".join(code).replace("\\\n", ""), re.MULTILINE)
+    assert len(lines) > len(COMMANDS)
+    for line in lines:
+        words = shlex.split(re.split(r" [|>&]", line)[0], comments=True)
+        name = " ".join(words[:3]) if " ".join(words[:3]) in COMMANDS else " ".join(words[:2])
+        used = {word.partition("=")[0] for word in words if word.startswith("--")}
+        assert used <= options(COMMANDS[name]) | {"--help"}, line
+
+
+def test_every_link_leads_somewhere():
+    for file, text in PAGES.items():
+        for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
+            assert (file.parent / target).exists(), f"{file.name}: {target}"
+
+
+def test_the_public_api_is_what_was_promised_and_is_in_the_manual():
+    promised = {
+        "Demands", "InputError", "Plan", "Simulation", "compare", "make_plan", "read_network",
+        "read_plan", "simulate", "write_gis", "write_report", "write_simulation",
+    }  # fmt: skip
+    assert set(busair.__all__) >= promised
+    for name in busair.__all__:
+        assert getattr(busair, name).__doc__
+        assert f"busair.{name}" in MANUAL
+
+
+def imported_by(code):
+    program = f"import sys\n{code}\nprint(*sys.modules)"
+    done = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    )
+    return set(done.stdout.split())
+
+
+def test_help_imports_nothing_heavy():
+    heavy = {"fastapi", "matplotlib", "numba", "numpy", "pydantic", "scipy", "sqlalchemy"}
+    assert imported_by("import busair.cli") & heavy == set()
+
+
+def test_the_station_takes_only_the_plan_the_grid_and_the_table_reader_from_the_planner():
+    every_module = (
+        "import basestation, pkgutil\n"
+        "for module in pkgutil.walk_packages(basestation.__path__, 'basestation.'):\n"
+        "    if 'migrations' not in module.name: __import__(module.name)"
+    )
+    modules = imported_by(every_module)
+    planner = {name.split(".")[1] for name in modules if name.startswith("planner.")}
+    assert {"plan", "grid"} <= planner <= {"errors", "grid", "network", "plan", "tables"}
+    assert modules & {"highspy", "numba"} == set()
