@@ -33,4 +33,4 @@ def load_kernels(progress: Callable[[Progress], None] | None = None) -> None:
     operators = Operators(model)
     with event.install_listener("numba:compile", _Announcer(progress)):
         next(relaxation_bounds(model, 1))
-        operators.tighten(operators.shake(operators.create(8, 0), 8, 0.1, 0), 16, 0)
+        operators.tighten(operators.shake(operators.create(8, 0), 1, 8, 0), 16, 0)

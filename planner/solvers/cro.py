@@ -1,12 +1,17 @@
-"""The tuned CRO: the paper's container and energy rules, with stronger operators."""
+"""The tuned CRO: the paper's container and energy rules, with stronger operators.
+
+In the paper a reaction toggles one route. Here it is a compiled walk of thousands of moves, whose
+heat follows the molecule's kinetic energy. Each move counts as one evaluation.
+"""
 
 import math
 import os
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from functools import partial
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,141 +22,151 @@ from planner.solvers.run import Run
 # Reactions under way at once. With an evaluation limit this is fixed, and they are settled in the
 # order in which they were drawn, so the number of cores cannot change the outcome.
 _LANES = 4
-_COLD, _HOT = 0.2, 0.55
-_POP = 3
-_COLL = 0.8
-_DEC = 8
-_SW0, _SWG, _RS = 30, 60, 4
-_TIGHT = 0.1
-_NEAR = 0.05
+_MOLECULES_PER_LANE = 3
+_COLLISION_RATE = 0.6
+# The first walks try each route this often. Later ones are longer by a share of all moves so far.
+_FIRST_SWEEPS = 30
+_GROWTH = 1 / 15
+_LEAST_MOVES = 8000  # A shorter walk takes less time than its setting up.
+_ALIKE = 0.1  # the share of its routes in which a choice may differ from its like
+# How often a wall hit keeps the covered items and looks for a cheaper cover of them.
+_TIGHTENING_RATE, _TIGHTENING_RATE_AT_FULL_COVERAGE = 0.3, 0.75
 
-Task = Callable[[], list[Structure]]
+_Reactants = list[Molecule[Structure]]
+
+
+class _Reaction(NamedTuple):
+    kind: Kind
+    reactants: _Reactants
+    products: Future[list[Structure]]
+    moves: int
 
 
 class TunedCro:
-    def __init__(self, run: Run, seed: int, pool: ThreadPoolExecutor, lanes: int) -> None:
+    def __init__(self, run: Run, seed: int, pool: Executor, lanes: int) -> None:
         self._run, self._pool, self._lanes = run, pool, lanes
         self._random = Random(seed)
-        self.operators = Operators(run.model)
-        self._size = int(_POP * lanes)
+        self._operators = Operators(run.model)
+        self._size = _MOLECULES_PER_LANE * lanes
         self._granted = 0
-        self._free: list[Molecule[Structure]] = []
-        self._under_way: deque[tuple[Kind, list[Molecule[Structure]], Future, int]] = deque()
+        self._under_way: deque[_Reaction] = deque()
 
     def fill(self) -> None:
         """Put the first molecules in the container, with energies scaled to theirs."""
         started = []
         while len(started) < self._size and (moves := self._grant(self._run.model.routes)):
-            create = partial(self._create, moves, _HOT, self._seed())
-            started.append((self._pool.submit(create), moves))
-        structures = [self._collect(*each)[0] for each in started]
+            create = partial(self._operators.create, moves, self._seed())
+            started.append((self._pool.submit(self._unless_stopped, create), moves))
+        structures = [each for reaction in started for each in self._collect(*reaction)]
         self._scale = max(min(structure.score for structure in structures), 1e-12) / 10
         parameters = Parameters(
             population=self._size,
             buffer=20 * self._size * self._scale,
             kinetic_energy=2 * self._scale,
-            collision_rate=_COLL,
+            collision_rate=_COLLISION_RATE,
             loss_rate=0.3,
-            decomposition_threshold=_DEC,
-            synthesis_threshold=0.5 * self._scale,
+            decomposition_threshold=8,
+            synthesis_threshold=self._scale / 2,
         )
         contents = [(structure, structure.score) for structure in structures]
         self.container = Container(contents, parameters, self._random)
-        self._free = list(self.container.molecules)
 
     def step(self) -> Kind | None:
         """Start what reactions there is room for, and settle the oldest. None when all is done."""
         while (
             len(self._under_way) < self._lanes
-            and self._free
             and self._granted < self._run.max_evaluations
-            and not self.operators.stop[0]
+            and not self._operators.stop[0]
+            and (free := self._free())
         ):
-            self._start()
+            self._start(*self._draw(free))
         if not self._under_way:
             return None
         kind, reactants, future, moves = self._under_way.popleft()
-        products = [(structure, structure.score) for structure in self._collect(future, moves)]
-        self.container.react(kind, reactants, products)
-        busy = [molecule for _, molecules, _, _ in self._under_way for molecule in molecules]
-        self._free = [molecule for molecule in self.container.molecules if molecule not in busy]
+        if products := [(each, each.score) for each in self._collect(future, moves)]:
+            self.container.react(kind, reactants, products)
         return kind
 
-    def _start(self) -> None:
-        kind, reactants = self.container.draw(self._free)
-        model, operators, seed = self._run.model, self.operators, self._seed()
+    def stop(self) -> None:
+        """End the walks that are under way."""
+        self._operators.stop[0] = True
+
+    def _free(self) -> _Reactants:
+        busy = [molecule for reaction in self._under_way for molecule in reaction.reactants]
+        return [molecule for molecule in self.container.molecules if molecule not in busy]
+
+    def _draw(self, free: _Reactants) -> tuple[Kind, _Reactants]:
+        """The container's draw, the worse reactant first, bent to keep the population varied."""
+        kind, reactants = self.container.draw(free)
         reactants.sort(key=lambda molecule: -molecule.potential)
-        worse, better = reactants[0].structure, reactants[-1].structure
-        kinetic = reactants[0].kinetic
-        heat = _COLD + (_HOT - _COLD) * kinetic / (kinetic + self._scale)
-        pending = [kind for kind, *_ in self._under_way]
-        size = (
-            len(self.container.molecules)
-            + pending.count("decomposition")
-            - pending.count("synthesis")
-        )
-        differing = int(np.count_nonzero(worse.choice != better.choice))
+        pending = [reaction.kind for reaction in self._under_way]
+        size = len(self.container.molecules)
+        size += pending.count("decomposition") - pending.count("synthesis")
+        crowded = size > self._size * 3 // 4
         if len(reactants) == 2:
-            alike = differing <= _NEAR * 2 * np.count_nonzero(better.choice)
-            if size <= self._size * 3 // 4:
-                kind = "collision"
-            elif alike:
-                kind = "synthesis"
-            if alike and kind == "collision":
-                kind, reactants = "decomposition", reactants[:1]
-        if kind == "decomposition" and size >= self._size:
-            kind = "wall"
+            if _distance(reactants) <= _ALIKE * np.count_nonzero(reactants[1].structure.choice):
+                return ("synthesis", reactants) if crowded else ("decomposition", reactants[:1])
+            return kind if crowded else "collision", reactants
+        return "wall" if size >= self._size else kind, reactants
 
+    def _start(self, kind: Kind, reactants: _Reactants) -> None:
+        model, operators = self._run.model, self._operators
+        worse, better = reactants[0].structure, reactants[-1].structure
+        among = model.routes if len(reactants) == 1 else 4 * _distance(reactants) + 1
+        moves, seed = self._grant(min(among, model.routes)), self._seed()
+        unchanged = []
         if kind == "wall":
-            moves = self._grant(model.routes)
             full = (model.counts(worse.choice) >= model.needs).all()
-            if self._random.random() < (0.75 if full else _TIGHT):
-                task = lambda: [operators.tighten(worse, moves, seed)]
+            rate = _TIGHTENING_RATE_AT_FULL_COVERAGE if full else _TIGHTENING_RATE
+            if self._random.random() < rate:
+                operator = partial(operators.tighten, worse, moves, seed)
             else:
-                task = lambda: [operators.shake(worse, moves, heat, seed)]
+                vigour = reactants[0].kinetic / (reactants[0].kinetic + self._scale)
+                operator = partial(operators.shake, worse, vigour, moves, seed)
         elif kind == "decomposition":
-            moves = self._grant(model.routes)
-            task = lambda: [worse, operators.create(moves, seed, _HOT)]
+            operator, unchanged = partial(operators.create, moves, seed), [worse]
         elif kind == "collision":
-            moves = self._grant(min(model.routes, _RS * differing + 1))
-            task = lambda: [operators.cross(worse, better, moves, _HOT, seed), better]
+            operator, unchanged = partial(operators.cross, worse, better, moves, seed), [better]
         else:
-            moves = self._grant(min(model.routes, _RS * differing + 1))
-            task = lambda: [operators.cross(better, worse, moves, _HOT, seed)]
-        for molecule in reactants:
-            self._free.remove(molecule)
-        self._under_way.append((kind, reactants, self._pool.submit(task), moves))
+            operator = partial(operators.cross, better, worse, moves, seed)
+        products = self._pool.submit(self._unless_stopped, operator, *unchanged)
+        self._under_way.append(_Reaction(kind, reactants, products, moves))
 
-    def _create(self, moves: int, heat: float, seed: int) -> list[Structure]:
-        return [self.operators.create(moves, seed, heat)]
+    def _unless_stopped(
+        self, operator: Callable[[], Structure], *unchanged: Structure
+    ) -> list[Structure]:
+        return [] if self._operators.stop[0] else [operator(), *unchanged]
 
-    def _grant(self, routes: float) -> int:
-        """Moves for a walk among so many routes. Walks lengthen as the search goes on."""
-        sweeps = _SW0 + self._granted / self._run.model.routes / _SWG / (self._lanes / _LANES)
-        moves = int(min(routes * sweeps, self._run.max_evaluations - self._granted))
+    def _grant(self, routes: int) -> int:
+        """Moves for a walk among so many routes."""
+        run = self._run
+        sweeps = _FIRST_SWEEPS + _GROWTH * self._granted / run.model.routes / self._lanes
+        moves = max(routes * sweeps, min(_LEAST_MOVES, run.max_evaluations / 50))
+        moves = int(min(moves, run.max_evaluations - self._granted))
         self._granted += moves
         return moves
 
     def _seed(self) -> int:
         return self._random.getrandbits(63)
 
-    def _collect(self, future: Future, moves: int) -> list[Structure]:
+    def _collect(self, future: Future[list[Structure]], moves: int) -> list[Structure]:
+        """Wait for a reaction's products. The very first walk is never cut short."""
         run = self._run
-        while not wait([future], min(0.05, max(run.max_seconds - run.seconds, 0.002))).done:
-            if not run.going() and run.best is not None:
-                self.operators.stop[0] = True
+        while not wait([future], min(0.02, max(run.max_seconds - run.seconds, 0.002))).done:
+            if not run.going() and run.evaluations:
+                self.stop()
         structures = future.result()
-        run.evaluations += 0 if self.operators.stop[0] else moves
+        run.evaluations += 0 if self._operators.stop[0] else moves
         for structure in structures:
             run.offer(structure.choice, structure.score)
-        if not run.going() and run.best is not None:
-            self.operators.stop[0] = True
+        if not run.going():
+            self.stop()
         return structures
 
 
 def cro(run: Run, seed: int, cores: int | None = None) -> None:
     cores = cores or available_cores()
-    lanes = _LANES if run.max_evaluations < math.inf else max(_LANES, cores)
+    lanes = _LANES if run.max_evaluations < math.inf else max(_LANES, cores + 2)
     with ThreadPoolExecutor(min(cores, lanes), "cro") as pool:
         search = TunedCro(run, seed, pool, lanes)
         try:
@@ -159,10 +174,14 @@ def cro(run: Run, seed: int, cores: int | None = None) -> None:
             while search.step():
                 pass
         finally:
-            search.operators.stop[0] = True
+            search.stop()
 
 
 def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def _distance(pair: _Reactants) -> int:
+    return int(np.count_nonzero(pair[0].structure.choice != pair[1].structure.choice))

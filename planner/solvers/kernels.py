@@ -106,7 +106,8 @@ def thermal_walk(
 
     `best` receives the best choice that meets the demands, from the walk's second half if there
     is one: its start would otherwise usually win. A budget or a minimum coverage is held by
-    steering the worth of coverage against `prices`. Returns the factor on which that settled.
+    steering the worth of coverage against `prices`, or with no drift by refusing every move beyond
+    the budget. Returns the factor on which the steering settled.
     """
     route_starts, items, item_starts, routes = graph
     chosen, slack, pull, loss, gain, random, stop = state
@@ -143,8 +144,9 @@ def thermal_walk(
         route = _below(random, count)
         energy = heat * _EXPONENTIAL[_below(random, 4096)]
         partner = -1
+        room = math.inf if drift > 0 else ledger.spare_sensors - sensors
         if not chosen[route]:
-            if prices[route] - worth * gain[route] > energy:
+            if prices[route] - worth * gain[route] > energy or ledger.sensors[route] > room:
                 continue
         elif worth * loss[route] - prices[route] > energy:
             if _below(random, 2):
@@ -160,12 +162,13 @@ def thermal_walk(
                         found += rescued[other] == 0
                         rescued[other] += pull[item]
             affordable, left = 0, 0.0
+            room += ledger.sensors[route]
             for k in range(found):
                 other = stand_ins[k]
                 rest = energy + prices[route] - prices[other]
                 rest += worth * (gain[other] + rescued[other] - loss[route])
                 rescued[other] = 0
-                if rest >= 0 and not chosen[other]:
+                if rest >= 0 and not chosen[other] and ledger.sensors[other] <= room:
                     affordable += 1
                     if _below(random, affordable) == 0:
                         partner, left = np.int64(other), rest

@@ -8,16 +8,23 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from planner.solvers import kernels
-from planner.solvers.model import Choice, Model
+from planner.solvers.model import INFEASIBLE, Choice, Model
 
 
 # Heats are in units of the mean price of a chosen route.
+_COLD, _HOT = 0.2, 0.55
 _LAST_HEAT = 0.03
 _POLISH_HEAT = 0.1
 # An item pulls at most this much harder than the price of covering it: more only raises barriers.
 _PULL_CAP = 1.3
+# How a budget or a minimum coverage steers the worth of coverage: at once, and over time.
 _STIFFNESS = 2
 _DRIFT = 0.1
+_PEEL_RATE = 0.4
+_NOISE = 0.4
+_CONFINED_RATE = 0.3
+_GRIP = 2
+_KICK_RATE = 0.3
 # An exchange of the weighted walk weighs many routes, and takes about as long as this many moves.
 _MOVES_PER_EXCHANGE = 16
 
@@ -52,51 +59,100 @@ class Operators:
         # A hard item outweighs all the others together, so no limit lets it go.
         self._weights = model.weights + 2.0 * model.hard
 
-    def create(self, moves: int, seed: int, heat: float = 0.55) -> Structure:
-        """A new structure: coin flips as in Algorithm 1, left to cool."""
-        model = self._model
-        random = np.random.default_rng(seed)
-        choice = random.random(model.routes) < min(0.5, model.max_sensors / model.sensors.sum())
-        if model.max_uncovered < math.inf:
-            choice[:] = True
+    def create(self, moves: int, seed: int) -> Structure:
+        """A new structure, left to cool: coin flips as in Algorithm 1, or all the routes.
+
+        Items with a high threshold are lost by coin flips, and no single move wins them back.
+        """
+        model, random = self._model, np.random.default_rng(seed)
+        if model.needs.max() > 1 and random.random() < _PEEL_RATE:
+            peeled = self._structure(self._peel(random), self._first_worth)
+            if model.max_uncovered == math.inf:
+                heat = random.uniform(_POLISH_HEAT, _HOT)
+                return _better(self._walk(peeled, moves, heat, random, confined=True), peeled)
+            return self.tighten(peeled, moves, seed)
+        density = 1.0 if model.max_uncovered < math.inf else random.choice((0.5, 1.0))
+        choice = random.random(model.routes) < min(density, model.max_sensors / model.sensors.sum())
         structure = self._structure(choice, self._first_worth)
         if self._steered:  # Short walks first, to find what coverage is worth.
             for _ in range(4):
-                structure = self._walk(structure, moves // 12, heat, random, heat / 2)
+                structure = self._walk(structure, moves // 12, _HOT, random, _HOT / 2)
             moves -= moves // 12 * 4
-        return self._walk(structure, moves, heat, random)
+        return self._walk(structure, moves, _HOT, random)
 
-    def shake(self, start: Structure, moves: int, heat: float, seed: int) -> Structure:
-        """Heat and cool the whole choice, and keep the parts that gained by it."""
-        random = np.random.default_rng(seed)
+    def shake(self, start: Structure, vigour: float, moves: int, seed: int) -> Structure:
+        """Heat (by `vigour`, 0 to 1) and cool the whole choice, and keep the parts that gained."""
+        model, random = self._model, np.random.default_rng(seed)
+        choice, heat = start.choice.copy(), _COLD + (_HOT - _COLD) * vigour
+        if model.max_sensors < math.inf and random.random() < _CONFINED_RATE:
+            return _better(self._walk(start, moves, heat, random, confined=True), start)
+        if random.random() < _KICK_RATE:  # Cover some items that are beyond any single move.
+            distant = np.flatnonzero(model.counts(choice) < model.needs - 1)
+            choice[model.by_item[random.permutation(distant)[: self._few(random)]].indices] = True
         polish = moves // 8 * self._steered
-        return self._merge(start, self._walk(start, moves - polish, heat, random), polish, random)
+        shaken = self._walk(start._replace(choice=choice), moves - polish, heat, random)
+        return self._merge(start, shaken, polish, random)
 
-    def cross(
-        self, start: Structure, other: Structure, moves: int, heat: float, seed: int
-    ) -> Structure:
+    def cross(self, start: Structure, other: Structure, moves: int, seed: int) -> Structure:
         """Choose afresh among the routes on which two choices differ."""
         random = np.random.default_rng(seed)
         differing = np.flatnonzero(start.choice != other.choice)
         polish = moves // 4
-        mixed = self._walk(start, moves - polish, heat, random, among=differing)
+        mixed = self._walk(start, moves - polish, _HOT, random, among=differing)
         mixed = self._walk(mixed, polish - polish // 2 * self._steered, _POLISH_HEAT, random)
         return self._merge(start, mixed, polish // 2 * self._steered, random)
 
     def tighten(self, start: Structure, moves: int, seed: int) -> Structure:
-        """Cover the same items for less."""
+        """Cover the same items for less, then try without those that were hardest to hold."""
+        model, random = self._model, np.random.default_rng(seed)
+        held = model.counts(start.choice) >= model.needs
+        if model.hard.all() or self._steered:
+            return _better(self._hold(start, held, moves, random)[0], start)
+        tight, strain = self._hold(start, held, moves // 4, random)
+        soft = np.flatnonzero(held & ~model.hard)
+        ranks = strain[soft] / model.weights[soft] * random.random(len(soft))
+        held[soft[np.argsort(-ranks)[: self._few(random)]]] = False
+        loose, _ = self._hold(tight, held, moves // 2, random)
+        loose = self._walk(loose, moves - moves // 4 - moves // 2, _POLISH_HEAT, random)
+        return self._merge(_better(tight, start), loose, 0, random)
+
+    def _peel(self, random: np.random.Generator) -> Choice:
+        """From all routes, drop those that covered items lean on least. Returns the best stage.
+
+        This finds the bundles of routes that meet high thresholds together.
+        """
         model = self._model
-        slack = model.counts(start.choice) - model.needs
-        held = slack >= 0
+        choice = best = np.ones(model.routes, bool)
+        least = math.inf
+        prices = self._prices * random.lognormal(0, _NOISE * random.random(), model.routes)
+        power = random.uniform(1, 2)
+        while True:
+            counts = model.counts(choice)
+            if (score := model.score(choice, counts)) < least:
+                best, least = choice.copy(), score
+            chosen, slack = np.flatnonzero(choice), counts - model.needs
+            if not len(chosen) or (score > INFEASIBLE and model.max_uncovered < math.inf):
+                return best
+            leaning = model.by_route @ ((slack >= 0) * self._weights / (1 + abs(slack)) ** power)
+            order = np.argsort((leaning / prices)[chosen], kind="stable")
+            choice[chosen[order[: 1 + len(chosen) // 16]]] = False
+
+    def _few(self, random: np.random.Generator) -> int:
+        return int(random.integers(1, 3 + self._model.routes // 100))
+
+    def _hold(
+        self, start: Structure, held: NDArray[np.bool_], moves: int, random: np.random.Generator
+    ) -> tuple[Structure, NDArray[np.float64]]:
+        """The cheapest choice found that covers the held items, and how hard each came to pull."""
+        model = self._model
         by_item = model.by_item[held]
-        by_route, slack = csr_array(by_item.T), slack[held]
+        by_route, slack = csr_array(by_item.T), (model.counts(start.choice) - model.needs)[held]
         prices = self._prices
         if held.all() and model.problem.goal == "coverage":  # Only the cost is left to improve.
             prices = np.maximum(model.costs * model.routes, 1e-6)
         loss = by_route @ (slack == 0).astype(float)
         pull, gain = np.ones(len(slack)), np.zeros(model.routes)
         best = start.choice.copy()
-        random = np.random.default_rng(seed)
         kernels.weighted_walk(
             _graph(by_route, by_item),
             kernels.State(best.copy(), slack, pull, loss, gain, _draw(random), self.stop),
@@ -108,7 +164,9 @@ class Operators:
             np.zeros(len(slack), np.uint32),
             np.zeros(len(slack), np.int64),
         )
-        return _better(self._structure(best, start.worth), start)
+        strain = np.zeros(model.items)
+        strain[held] = pull
+        return self._structure(best, start.worth), strain
 
     def _merge(
         self, start: Structure, other: Structure, moves: int, random: np.random.Generator
@@ -133,6 +191,7 @@ class Operators:
         random: np.random.Generator,
         last_heat: float = _LAST_HEAT,
         among: NDArray[np.intp] | None = None,
+        confined: bool = False,
     ) -> Structure:
         model, choice = self._model, start.choice.copy()
         slack = model.counts(choice) - model.needs
@@ -155,15 +214,18 @@ class Operators:
         size = max(1, np.count_nonzero(choice))
         unit = float(self._prices[choice].sum() + self._prices.mean()) / (size + 1)
         cap = (_PULL_CAP * self._cover_prices + 0.05 * unit) * (2 if self._steered else 1)
-        pull = np.minimum(start.worth * model.weights, cap)
+        worth, budgeted = start.worth, model.max_sensors < math.inf
+        if confined := confined and budgeted:
+            held = float((model.weights * model.needs)[slack == 0].sum())
+            worth = _GRIP * unit * size / (held or 1.0)
+        pull = np.minimum(worth * model.weights, cap)
         pull[model.hard] = cap[model.hard] * (20 if self._steered else 1)
         pull, slack = np.maximum(pull[items], 1e-12), slack[items]
-        budgeted = model.max_sensors < math.inf
         steering = (
             0.0 if budgeted else start.worth / unit,
             self._sensor_price / unit if budgeted else 0.0,
             _STIFFNESS / max(1, np.count_nonzero(best)),
-            _DRIFT * 16 / len(best) * self._steered,
+            _DRIFT * 16 / len(best) * (self._steered and not confined),
         )
         ledger = kernels.Ledger(
             self._weights[items],
