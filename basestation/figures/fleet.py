@@ -146,7 +146,7 @@ def _last(table: sa.FromClause, column: str, *conditions: sa.ColumnElement[bool]
     return query.correlate_except(table).scalar_subquery()
 
 
-def _nodes_query(simulated: bool) -> sa.Select[Any]:
+def _nodes_query(simulated: bool) -> sa.Executable:
     reported, older = _last(health, "received"), health.alias()
     return (
         sa.select(

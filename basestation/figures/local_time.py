@@ -2,8 +2,11 @@
 
 import re
 from datetime import UTC, date, datetime, time, timedelta
+from typing import TypedDict
 from zoneinfo import ZoneInfo
 
+from basestation.storage.database import Database
+from basestation.storage.plans import current_plan
 from planner.errors import InputError
 
 HOUR = 3600
@@ -18,6 +21,11 @@ def utc(seconds: int) -> datetime:
 def check_year(moment: datetime) -> None:
     if moment.year not in _YEARS:
         raise InputError(f"Give a time from {_YEARS[0]} to {_YEARS[-1]}, not in {moment.year}.")
+
+
+class Period(TypedDict):
+    starts: int | None
+    ends: int | None
 
 
 class Clock:
@@ -42,6 +50,22 @@ class Clock:
         """A day's first second, and that of the next."""
         start = datetime.combine(day, time())
         return self.seconds(start), self.seconds(start + timedelta(days=1))
+
+    def period(self, start: str | None, end: str | None) -> Period:
+        """The options --start and --end. One that is left out leaves that end open."""
+        moments = parse_moment(start, "--start"), parse_moment(end, "--end")
+        starts, ends = (None if moment is None else self.seconds(moment) for moment in moments)
+        return {"starts": starts, "ends": ends}
+
+    def words(self, starts: int | None, ends: int | None) -> str:
+        ends_given = {"from": starts, "until": ends}.items()
+        parts = [f"{word} {self.local(at):%Y-%m-%d %H:%M}" for word, at in ends_given if at]
+        return " ".join(parts) or "at all times"
+
+
+def station_clock(database: Database) -> Clock:
+    plan = current_plan(database)
+    return Clock(plan.timezone if plan else "UTC")
 
 
 def parse_moment(text: str | None, option: str) -> datetime | None:

@@ -109,7 +109,7 @@ def physical(channel: str, raw: ArrayLike) -> Floats:
 
 def floored(source: Source, values: Floats) -> Floats:
     """Particles stop at zero. Gases keep their noise below it, or their means would be too high."""
-    return values if source.sensor in NOMINAL else np.maximum(values, 0)
+    return np.maximum(values, 0) if source.quantity.startswith("pm") else values
 
 
 def default_method(source: Source) -> str:

@@ -30,7 +30,7 @@ class _Correction:
 
 @dataclass(frozen=True)
 class Calibration(_Correction):
-    """`method` is "fitted", with a `fitting.Model` as parameters, or "maker", with constants."""
+    """`method` is "fitted", with a `Fit.model` as parameters, or "maker", with constants."""
 
     sensor: str
     quantity: str
@@ -76,12 +76,19 @@ def add_maker_constants(
     database: Database,
     node: str,
     sensor: str,
-    constants: CellConstants,
+    sheet: str,
     *,
     starts: int | None = None,
     ends: int | None = None,
 ) -> Calibration:
-    """Store the constants on a gas cell's sheet. Its readings stay marked as uncalibrated."""
+    """Store the constants on a gas cell's sheet. Its readings stay marked as uncalibrated.
+
+    `sheet` is the two electronic zeros and the sensitivity, with commas between.
+    """
+    try:
+        constants = CellConstants(*map(float, sheet.split(",")))
+    except (ValueError, TypeError):
+        raise InputError("Give the constants as three numbers, such as 236,216,0.282.") from None
     if sensor not in NOMINAL:
         raise InputError(f"{sensor!r} is not a gas cell. Use one of {', '.join(NOMINAL)}.")
     if not all(abs(zero) <= 2048 for zero in (constants.we_zero, constants.ae_zero)):
@@ -105,6 +112,8 @@ def add_exclusion(
     """Leave a period of a node's readings, or of one sensor's, out of every figure."""
     if sensor is not None and sensor not in SENSORS:
         raise InputError(f"There is no sensor {sensor!r}. Use one of {', '.join(SENSORS)}.")
+    if not reason.isprintable() or len(reason) > 500:
+        raise InputError("Give the reason as one line of up to 500 characters.")
     with database.write() as connection:
         row = _new_row(connection, node, starts, ends) | {"sensor": sensor, "reason": reason}
         added = connection.execute(sa.insert(exclusions).values(row).returning(exclusions.c.id))
@@ -151,16 +160,18 @@ def _new_row(
 ) -> dict[str, Any]:
     if starts is not None and ends is not None and ends <= starts:
         raise InputError("The period must end after it starts.")
+    # The newest wins, so a clock that was set back must not make this one the older.
+    latest = connection.scalar(sa.select(sa.func.max(calibrations.c.created))) or 0
     return {
         "node": node_id(connection, node),
         "starts": starts,
         "ends": ends,
-        "created": int(time.time()),
+        "created": max(int(time.time()), latest),
         "withdrawn": None,
     }
 
 
 def _rows(connection: sa.Connection, table: sa.Table) -> list[dict[str, Any]]:
     named = sa.select(table, nodes.c.name.label("node_name"))
-    query = named.join(nodes, nodes.c.id == table.c.node).order_by(table.c.id)
+    query = named.join(nodes, nodes.c.id == table.c.node).order_by(table.c.created, table.c.id)
     return [dict(row) for row in connection.execute(query).mappings()]

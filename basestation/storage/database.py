@@ -40,8 +40,11 @@ class Database:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object, error: object, _trace: object) -> None:
+        """A full disk or a read-only folder leaves the block as an `InputError`."""
         self.close()
+        if isinstance(error, OperationalError | DeadlineError):
+            raise InputError(f"Cannot use the database {self}: {cause(error)}.") from None
 
     def __str__(self) -> str:
         """Where it is, without any password."""

@@ -77,6 +77,13 @@ def enrol(
     }
 
 
+def find_node(database: Database, name: str) -> Member:
+    member = Roster(database).refresh().get(name)
+    if member is None or member.id is None:
+        raise InputError(f"No node is enrolled as {name!r}. The fleet page lists their names.")
+    return member
+
+
 def enrol_terminus(database: Database, name: str) -> bytes:
     """Let a terminus's station forward to this one. Returns its key."""
     return _admit(database, termini, name)
@@ -85,7 +92,7 @@ def enrol_terminus(database: Database, name: str) -> bytes:
 def revoke(database: Database, name: str) -> None:
     """Refuse a node or a terminus from now on. Its stored records stay."""
     with database.write() as connection:
-        _change_roster(connection)
+        change_roster(connection)
         for table in (nodes, termini):
             when = sa.func.coalesce(table.c.revoked, int(time.time()))
             change = sa.update(table).where(table.c.name == name).values(revoked=when)
@@ -110,7 +117,7 @@ def merge_nodes(
             revoked.append(row)
     if new or revoked:
         with database.write() as connection:
-            _change_roster(connection)
+            change_roster(connection)
             if new:
                 connection.execute(database.upsert(nodes).on_conflict_do_nothing(), new)
             for row in revoked:
@@ -127,7 +134,7 @@ def check_name(name: str) -> None:
         )
 
 
-def _change_roster(connection: sa.Connection) -> None:
+def change_roster(connection: sa.Connection) -> None:
     """Tell every `Roster` of a change. Call it first: it also makes such changes take turns."""
     connection.execute(sa.update(state).values(roster=state.c.roster + 1))
 
@@ -136,7 +143,7 @@ def _admit(database: Database, table: sa.Table, name: str, **details: bool) -> b
     check_name(name)
     other, kind = (termini, "terminus") if table is nodes else (nodes, "node")
     with database.write() as connection:
-        _change_roster(connection)
+        change_roster(connection)
         if connection.scalar(sa.select(other.c.name).where(other.c.name == name)):
             raise InputError(f"{name} is the name of a {kind}. Choose another.")
         known = connection.execute(sa.select(table).where(table.c.name == name)).first()

@@ -1,10 +1,17 @@
 """The way in for a node's messages, whether they came over Wi-Fi, from a terminus or over USB."""
 
+import time
+from pathlib import Path
+
 from basestation.storage.database import Database
-from basestation.storage.enrolment import Member
+from basestation.storage.enrolment import Member, find_node
 from basestation.storage.refusals import Refusals
 from basestation.storage.storing import Arrival, Outcome, Report, store
 from firmware import protocol
+from firmware.rescue import read_rescue
+from planner.errors import InputError
+
+_MAX_RESCUE_BYTES = 16_000_000  # the largest flash that an ESP32 takes
 
 
 class Intake:
@@ -34,3 +41,27 @@ class Intake:
             if outcome.conflicts:
                 self._refusals.add(node.name, "conflict", outcome.conflicts)
         return list(zip(senders, self._batches, outcomes, strict=True))
+
+
+def import_rescue(database: Database, path: Path) -> tuple[int, int]:
+    """Store all of a rescue file or none. Returns the numbers of new and of conflicting records."""
+    with path.open("rb") as file:
+        content = file.read(_MAX_RESCUE_BYTES)
+    try:
+        name, payloads = read_rescue(content)
+    except ValueError as error:
+        raise InputError(f"Cannot import {path}: {error}. Rescue the log again.") from None
+    node, refusals = find_node(database, name), Refusals(database)
+    if node.revoked is not None:
+        raise InputError(f"{name} was revoked, so its records are refused.")
+    intake = Intake(database, refusals)
+    try:
+        for payload in payloads:
+            intake.add(node, protocol.unseal(node.key, name, payload), int(time.time()))
+    except protocol.ProtocolError:
+        raise InputError(
+            f"{path} is damaged, or was not signed with the key that {name} has here. Check --data."
+        ) from None
+    outcomes = [outcome for _, _, outcome in intake.commit()]
+    refusals.save()
+    return sum(each.new for each in outcomes), sum(each.conflicts for each in outcomes)

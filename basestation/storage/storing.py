@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import time
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -13,13 +12,12 @@ from numpy.typing import NDArray
 from sqlalchemy.exc import DBAPIError, IntegrityError
 
 from basestation.storage.database import Database
-from basestation.storage.enrolment import Member, Roster
+from basestation.storage.enrolment import Member
 from basestation.storage.plans import hold_grid
 from basestation.storage.records import RAW, fetch_raw, log_number
 from basestation.storage.schema import batches, health, hours
 from firmware.protocol import MAX_BATCH_RECORDS
 from firmware.record import EPOCH, RECORD_SIZE, record_sequences
-from planner.errors import InputError
 from planner.grid import Grid
 
 _COLUMNS = "node, log_id, sequence, time, lat, lon, cell, raw"
@@ -66,14 +64,6 @@ def store(
         except IntegrityError:
             continue
     return _store(database, arrivals, reports, look_first=True)
-
-
-def store_records(database: Database, node: str, log_id: str, records: bytes) -> Outcome:
-    """Store an enrolled node's records, which lie end to end, from a source that is trusted."""
-    member = Roster(database).refresh().get(node)
-    if member is None or member.id is None:
-        raise InputError(f"No node is enrolled as {node!r}.")
-    return store(database, [Arrival(member, log_id, records, int(time.time()))])[0]
 
 
 def _store(

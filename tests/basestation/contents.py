@@ -1,11 +1,12 @@
 """What a database holds, read with plain SQL, and a short way to put records in."""
 
+import time
 from collections import Counter
 
 import sqlalchemy as sa
 
-from basestation.storage.enrolment import enrol
-from basestation.storage.storing import store_records
+from basestation.storage.enrolment import enrol, find_node
+from basestation.storage.storing import Arrival, store
 from tests.basestation.fleet import LOG
 
 
@@ -28,4 +29,6 @@ def refused(database):
 
 def put(database, node, *records, log=LOG, simulated=False):
     enrol(database, node, simulated)
-    return store_records(database, node, log, b"".join(records))
+    return store(
+        database, [Arrival(find_node(database, node), log, b"".join(records), int(time.time()))]
+    )[0]

@@ -1,0 +1,1 @@
+"""Fitting a sensor to a reference monitor, and judging the fit."""
