@@ -30,11 +30,14 @@ class Files:
 
     def read_part(self, name: str, offset: int, size: int) -> bytes:
         """Up to `size` bytes; none if there is no such file."""
-        if self._mode(name) is None:
+        try:
+            with open(self.root + name, "rb") as file:
+                file.seek(offset)
+                return file.read(size)
+        except OSError as error:
+            if error.errno != ENOENT:
+                raise
             return b""
-        with open(self.root + name, "rb") as file:
-            file.seek(offset)
-            return file.read(size)
 
     def write(self, name: str, data: bytes) -> None:
         # littlefs makes a new file at once and fills it on closing; a rename is one step.
@@ -53,12 +56,17 @@ class Files:
 
     def discard(self, name: str) -> None:
         """Remove a file, or a folder with all in it, if it is there. A cut can leave a part."""
-        mode = self._mode(name)
-        if mode is not None and mode & _FOLDER:
+        try:
+            mode = os.stat(self.root + name)[0]
+        except OSError as error:
+            if error.errno != ENOENT:
+                raise
+            return
+        if mode & _FOLDER:
             for entry in os.listdir(self.root + name):
                 self.discard(name + "/" + entry)
             os.rmdir(self.root + name)
-        elif mode is not None:
+        else:
             self.remove(name)
 
     def size(self, name: str) -> int:
@@ -79,11 +87,3 @@ class Files:
             # littlefs lists sizes too, which saves a search of the folder for each file.
             listed = entry[3:]
             yield entry[0], listed[0] if listed else self.size(folder + "/" + entry[0])
-
-    def _mode(self, name: str) -> "int | None":
-        try:
-            return os.stat(self.root + name)[0]
-        except OSError as error:
-            if error.errno != ENOENT:
-                raise
-            return None

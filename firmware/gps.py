@@ -84,6 +84,13 @@ class JumpFilter:
         self.last = fix
         return tuple(held)
 
+    def finish(self) -> "tuple[Fix, ...]":
+        """At the end of a log no more witnesses can come, and three will do."""
+        held = tuple(self._held) if len(self._held) >= 3 else ()
+        self.dropped -= len(held)
+        self._held = []
+        return held
+
 
 class Gps:
     """Poll it once a second. `fix` is the last good fix, however old."""

@@ -14,7 +14,7 @@ from firmware.record import RECORD_SIZE, Segment, encode_record, record_sequence
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
 
     from firmware.files import Files
 
@@ -25,6 +25,8 @@ FILE_RECORDS = 4096 // ENTRY_SIZE
 MAX_FILES = 320  # of the 512 blocks; the rest hold two firmwares, and spread the wear
 
 _STATE = LOG_FOLDER + "/state"
+# MicroPython never compacts its heap, and after some hours has no gap for a whole file.
+_PIECE_SIZE = 9 * ENTRY_SIZE
 _ENOSPC = const(28)  # absent from MicroPython's errno
 
 
@@ -103,9 +105,11 @@ class Log:
                 return first
         return None
 
-    def read(self, first: int) -> bytes:
-        """The records of a file that no station has acknowledged, end to end."""
-        return self._waiting(first)[0]
+    def batches(self, first: int) -> "Iterator[bytes]":
+        """The records of a file that no station has acknowledged, a few at a time, end to end."""
+        for records, _ in self._pieces(first):
+            if records:
+                yield records
 
     def free(self, first: int, sequences: "list[int]") -> None:
         """Let go of these records of a file. The file goes once none of its records is left."""
@@ -117,8 +121,8 @@ class Log:
                 bits |= 1 << (sequence - first)
         if bits:
             self._acknowledged[first] = bits
-        records, damaged = self._waiting(first)
-        if records:
+        waiting, damaged = self._count(first)
+        if waiting:
             return
         # The newest file is what remembers the next sequence, until the state does.
         if damaged or first == self._firsts[-1]:
@@ -126,16 +130,29 @@ class Log:
             self._save()
         self._remove(first)
 
-    def _waiting(self, first: int) -> "tuple[bytes, int]":
-        records, damaged = decode_entries(self._files.read(_name(first)) or b"")
-        bits = self._acknowledged.get(first)
-        if bits:
-            records = b"".join(
-                records[index * RECORD_SIZE : (index + 1) * RECORD_SIZE]
-                for index, sequence in enumerate(record_sequences(records))
-                if sequence < first or not bits >> (sequence - first) & 1
-            )
-        return records, damaged
+    def _pieces(self, first: int) -> "Iterator[tuple[bytes, int]]":
+        """The waiting records of each piece of a file, and the number of its damaged ones."""
+        offset, size = 0, _PIECE_SIZE
+        while size == _PIECE_SIZE:
+            records = self._files.read_part(_name(first), offset, size)
+            offset, size = offset + size, len(records)
+            records, damaged = decode_entries(records)
+            bits = self._acknowledged.get(first)
+            if bits:
+                records = b"".join(
+                    records[index * RECORD_SIZE : (index + 1) * RECORD_SIZE]
+                    for index, sequence in enumerate(record_sequences(records))
+                    if sequence < first or not bits >> (sequence - first) & 1
+                )
+            yield records, damaged
+
+    def _count(self, first: int) -> "tuple[int, int]":
+        """How many records of a file are waiting, and how many are damaged."""
+        waiting = damaged = 0
+        for records, count in self._pieces(first):
+            waiting += len(records) // RECORD_SIZE
+            damaged += count
+        return waiting, damaged
 
     def _append(self, record: bytes) -> None:
         starting = not self._room
@@ -152,8 +169,8 @@ class Log:
 
     def _drop_oldest(self) -> None:
         first = self._firsts[0]
-        records, damaged = self._waiting(first)
-        self.dropped += len(records) // RECORD_SIZE
+        waiting, damaged = self._count(first)
+        self.dropped += waiting
         self.damaged += damaged
         # Saved with the counts, so that after a cut the file goes without being counted again.
         self._oldest = first + 1

@@ -112,11 +112,15 @@ def _start(by_watchdog: bool) -> None:
 
 def _main() -> None:
     """Ends in a reset, unless Ctrl-C asks for the console."""
+    import gc
     import time
 
     import machine
 
     machine.WDT(timeout=WATCHDOG_MS)
+    # Collecting early and often packs what lasts at the heap's start, and keeps the rest whole.
+    gc.collect()
+    gc.threshold(8192)
     try:
         _start(machine.reset_cause() == machine.WDT_RESET)
     except (Exception, SystemExit) as error:

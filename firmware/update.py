@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from firmware.visit import Visit
 
 _DOWNLOAD = "download"
-_PIECE = const(2048)
+_PIECE = const(1024)
 _TRIAL_S = const(21_600)
 
 

@@ -58,16 +58,21 @@ class Visit:
         raise OSError(ETIMEDOUT, "the station does not answer")
 
     def upload(self, log: "Log") -> "Steps[None]":
-        """Offer each file of the log once, oldest first, as a batch."""
+        """Offer each file of the log once, oldest first, in batches."""
         first = log.next_file()
         while first is not None:
-            log.free(first, (yield from self._deliver(log.id, log.read(first))))
+            stored = []
+            try:
+                for records in log.batches(first):
+                    stored += yield from self._deliver(log.id, records)
+            except OSError:
+                log.free(first, stored)  # a poor link must still get a little further each time
+                raise
+            log.free(first, stored)
             first = log.next_file(first)
 
     def _deliver(self, log_id: str, records: bytes) -> "Steps[list[int]]":
         """The sequences that the station says it has, out of those sent."""
-        if not records:
-            return []
         sent = record_sequences(records)
         payload = protocol.encode_batch(self._settings.key, self._settings.node, log_id, records)
         tag = protocol.message_tag(payload)
