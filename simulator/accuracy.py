@@ -147,12 +147,9 @@ class Assessor:
         return values
 
     def _map(self, name: str, station: _Comparison) -> tuple[MapCell, ...]:
-        columns = (self.cells, self._true_sums[name] / self._hours, station.sums, station.hours)
+        places = np.divmod(self.cells, self._city.grid.columns)
+        columns = (*places, self._true_sums[name] / self._hours, station.sums, station.hours)
         return tuple(
-            MapCell(
-                *divmod(cell, self._city.grid.columns),
-                round(truth, 2),
-                round(total / hours, 2) if hours else None,
-            )
-            for cell, truth, total, hours in zip(*(c.tolist() for c in columns), strict=True)
+            MapCell(row, column, round(truth, 2), round(total / hours, 2) if hours else None)
+            for row, column, truth, total, hours in zip(*(c.tolist() for c in columns), strict=True)
         )

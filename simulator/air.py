@@ -37,7 +37,9 @@ _POLLUTANTS = {
     "voc": _Pollutant(60, 0.3, 90, 150),
 }
 # Traffic at each hour from midnight, with its two rush hours. The mean is 1.
-_TRAFFIC = np.array([4, 3, 2, 2, 2, 4, 8, 14, 18, 16, 12, 11, 11, 11, 11, 12, 14, 17, 18, 15, 11, 9, 8, 7]) / 10  # fmt: skip
+_TRAFFIC = 0.1 * np.array(
+    [4, 3, 2, 2, 2, 4, 8, 14, 18, 16, 12, 11, 11, 11, 11, 12, 14, 17, 18, 15, 11, 9, 8, 7]
+)
 
 
 class Air:

@@ -75,7 +75,7 @@ class Audit:
         return minutes.spread(), self._count(f"flashed WHERE acknowledged >= {end:d}")
 
     def verdict(self, database: Database) -> Verdict:
-        query = sa.select(records.c["node", "log_id", "sequence", "raw", "time", "lat", "lon"])
+        query = sa.select(*records.c["node", "log_id", "sequence", "raw", "time", "lat", "lon"])
         query = query.where(records.c.node.in_([member.id for member in self._members.values()]))
         with database.read(None) as connection, self._ledger:
             self._ledger.execute("DELETE FROM stored")

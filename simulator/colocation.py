@@ -24,7 +24,7 @@ def calibrate(database: Database, city: City, fleet: Sequence[Assignment]) -> No
     options, streets = city.scenario.sensors, city.streets
     if not options.colocation_days:
         return
-    site = np.abs(streets.kerbside(streets.x, streets.y) - 1).argmin(keepdims=True)
+    site = [np.abs(streets.kerbside(streets.x, streets.y) - 1).argmin()]
     first = city.start - options.colocation_days * DAY_S
     time = np.arange(first, city.start, HOUR_S / _SAMPLES_AN_HOUR)
     air = city.air.at(streets.x[site], streets.y[site], time)

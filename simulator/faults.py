@@ -1,7 +1,8 @@
 """Which faults strike which bus and when. They are drawn before the run, from its seed."""
 
+from collections import Counter
 from dataclasses import dataclass, field
-from typing import Literal
+from itertools import islice
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from simulator.city import City
 from simulator.fleet import Assignment
 
 # What a drifting sensor comes to add to its readings, in µg/m³ or ppb.
-DRIFT_SIZES = {"pms5003": 30.0, "sps30": 30.0, "no2": 45.0, "ox": 45.0, "so2": 45.0, "co": 600.0}
+DRIFT_SIZES = {"pms5003": 40.0, "sps30": 40.0, "no2": 60.0, "ox": 60.0, "so2": 60.0, "co": 800.0}
 _DIVERSION_S = 6 * HOUR_S
 
 
@@ -21,7 +22,7 @@ _DIVERSION_S = 6 * HOUR_S
 class SensorFault:
     node: str
     sensor: str
-    kind: Literal["dead", "stuck", "drifting"]
+    kind: str  # dead, stuck or drifting
     since: int
 
 
@@ -52,14 +53,13 @@ def draw_faults(plan: Plan, city: City, fleet: list[Assignment]) -> Faults:
     parts = [(bus.node, sensor) for bus in fleet for sensor in city.scenario.sensors.fitted]
     healthy = [parts[n] for n in rng.permutation(len(parts))]
     sensors = []
-    kinds: list[Literal["dead", "stuck", "drifting"]] = []
-    kinds += ["drifting"] * options.drifting_sensors
-    kinds += ["dead"] * options.dead_sensors
-    kinds += ["stuck"] * options.stuck_sensors
-    for kind in kinds:
+    wanted = Counter(
+        drifting=options.drifting_sensors, dead=options.dead_sensors, stuck=options.stuck_sensors
+    )
+    for kind in islice(wanted.elements(), len(parts)):
         if part := next((p for p in healthy if kind != "drifting" or p[1] in DRIFT_SIZES), None):
             healthy.remove(part)
-            sensors.append(SensorFault(*part, kind, early()))
+            sensors.append(SensorFault(part[0], part[1], kind, early()))
 
     diversions = {}
     for n in rng.permutation(len(fleet))[: options.diverted_buses]:

@@ -25,7 +25,7 @@ _LAG_S = {
     **dict.fromkeys(("temperature", "humidity", "voc", "nox"), 8),
     **{"co": 6, "so2": 13, "no2": 35, "o3": 35},
 }
-DRIFT_RAMP_S = 3 * HOUR_S
+_DRIFT_RAMP_S = HOUR_S
 
 
 class _Counter(NamedTuple):
@@ -127,5 +127,5 @@ class Instruments:
 
     def _fault(self, sensor: str, time: Floats) -> Floats | float:
         if drift := self._drifts.get(sensor):
-            return drift.size * np.clip((time - drift.since) / DRIFT_RAMP_S, 0, 1)
+            return drift.size * np.clip((time - drift.since) / _DRIFT_RAMP_S, 0, 1)
         return 0.0

@@ -147,7 +147,7 @@ class Itinerary:
         yield self._last
 
     def _drive(self, trip: Trip) -> tuple[Floats, Floats, Floats]:
-        """Each vertex twice, for the arrival and the departure, with the seconds since the start."""
+        """Seconds since the start, x and y of each vertex twice: on arriving and on leaving."""
         path, options = trip.path, self._options
         x, y = self._plane.metres(path.lat_e6, path.lon_e6)
         edge_m = np.hypot(np.diff(x), np.diff(y))

@@ -17,7 +17,7 @@ from simulator.bench.bench import Bench
 from simulator.devices.flash import BLOCK_COUNT, BLOCK_SIZE, Flash, PowerCut
 
 # As MicroPython's VfsLfs2 sets littlefs up, so that both wear the flash alike.
-_GEOMETRY = {
+_GEOMETRY: dict[str, Any] = {
     "block_size": BLOCK_SIZE,
     "block_count": BLOCK_COUNT,
     "read_size": 32,
@@ -26,9 +26,10 @@ _GEOMETRY = {
     "lookahead_size": 32,
     "block_cycles": 100,
 }
-_READ = lfs.LFSFileFlag.rdonly
-_WRITE = lfs.LFSFileFlag.wronly | lfs.LFSFileFlag.creat | lfs.LFSFileFlag.trunc
-_APPEND = lfs.LFSFileFlag.wronly | lfs.LFSFileFlag.creat | lfs.LFSFileFlag.append
+_FLAG: Any = lfs.LFSFileFlag  # its stubs list no members
+_READ = _FLAG.rdonly
+_WRITE = _FLAG.wronly | _FLAG.creat | _FLAG.trunc
+_APPEND = _FLAG.wronly | _FLAG.creat | _FLAG.append
 _CONNECT_S = 10
 _NOT_YET = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
@@ -102,6 +103,9 @@ class _LittleFiles(Files):
             return None
         with self._opened(name, _READ) as file:
             return lfs.file_read(self._volume.fs, file, size) if size else b""
+
+    def read_part(self, name: str, offset: int, size: int) -> bytes:
+        return (self.read(name) or b"")[offset : offset + size]
 
     def write(self, name: str, data: bytes) -> None:
         with self._opened(name + ".new", _WRITE) as file:

@@ -68,7 +68,7 @@ class Accuracy:
 
 @dataclass(frozen=True)
 class Coverage:
-    """Cell-hours, and as shares of the coverable weight. `by_hour` is (hour, promised, delivered)."""
+    """Cell-hours, and shares of the coverable weight. `by_hour` is (hour, promised, delivered)."""
 
     promised_cell_hours: int
     delivered_cell_hours: int

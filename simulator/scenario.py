@@ -54,11 +54,11 @@ class _Table(BaseModel):
 class BusOptions(_Table):
     service: Literal["plan", "hourly", "timetable"] = "plan"
     hours: Annotated[tuple[int, int], AfterValidator(_rising_hours)] | None = None
-    speed_kmh: float = Field(18, ge=3, le=90)
-    dwell_s: float = Field(12, ge=0, le=120)
-    delay_s: float = Field(60, ge=0, le=3600)
-    running_spread: float = Field(0.08, ge=0, le=0.5)
-    wifi_reach_m: float = Field(120, ge=10, le=5000)
+    speed_kmh: float = Field(default=18, ge=3, le=90)
+    dwell_s: float = Field(default=12, ge=0, le=120)
+    delay_s: float = Field(default=60, ge=0, le=3600)
+    running_spread: float = Field(default=0.08, ge=0, le=0.5)
+    wifi_reach_m: float = Field(default=120, ge=10, le=5000)
     nmea_log: File | None = None
 
 
@@ -70,10 +70,10 @@ class AirOptions(_Table):
     streets: File | None = None
     background: Scale = 1
     traffic: Scale = 1
-    plumes: int = Field(4, ge=0, le=100)
-    wind_m_s: float = Field(3, ge=0.5, le=30)
-    temperature_c: float = Field(22, ge=-20, le=40)
-    humidity_percent: float = Field(68, ge=10, le=90)
+    plumes: int = Field(default=4, ge=0, le=100)
+    wind_m_s: float = Field(default=3, ge=0.5, le=30)
+    temperature_c: float = Field(default=22, ge=-20, le=40)
+    humidity_percent: float = Field(default=68, ge=10, le=90)
 
 
 class SensorOptions(_Table):
@@ -89,10 +89,10 @@ class SensorOptions(_Table):
 
 
 class GpsOptions(_Table):
-    noise_m: float = Field(2, ge=0, le=100)
+    noise_m: float = Field(default=2, ge=0, le=100)
     canyon_share: Share = 0.1
-    canyon_noise_m: float = Field(12, ge=0, le=200)
-    tunnels: int = Field(2, ge=0, le=1000)
+    canyon_noise_m: float = Field(default=12, ge=0, le=200)
+    tunnels: int = Field(default=2, ge=0, le=1000)
 
 
 class FaultOptions(_Table):
@@ -100,12 +100,12 @@ class FaultOptions(_Table):
     wifi_drops: Share = 0.2
     lost_messages: Share = 0.05
     repeated_messages: Share = 0.05
-    terminus_down_hours: float = Field(24, ge=0)
+    terminus_down_hours: float = Field(default=24, ge=0)
     station_restarts_per_day: Rate = 3
-    dead_sensors: int = Field(2, ge=0)
-    stuck_sensors: int = Field(2, ge=0)
-    drifting_sensors: int = Field(2, ge=0)
-    diverted_buses: int = Field(1, ge=0)
+    dead_sensors: int = Field(default=2, ge=0)
+    stuck_sensors: int = Field(default=2, ge=0)
+    drifting_sensors: int = Field(default=2, ge=0)
+    diverted_buses: int = Field(default=1, ge=0)
 
 
 class Scenario(_Table):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import gaussian_filter
 
+from planner.errors import InputError
 from planner.grid import Grid, metres_per_microdegree, wrap
 from planner.network import Path
 from simulator.chance import Floats
@@ -58,8 +59,10 @@ class Streets:
                 sharing[rows, columns] += 1  # once a pixel, however often the index repeats
         sharing[[0, -1], :] = sharing[:, [0, -1]] = 0  # whatever lies outside the grid lands here
         rows, columns = np.nonzero(sharing)
-        self.x = (columns - 0.5) * self._pixel_m - plane.width_m / 2
-        self.y = (rows - 0.5) * self._pixel_m - plane.height_m / 2
+        if not len(rows):
+            raise InputError("None of the plan's routes lies on its grid. Make the plan again.")
+        self.x = (columns.astype(np.float64) - 0.5) * self._pixel_m - plane.width_m / 2
+        self.y = (rows.astype(np.float64) - 0.5) * self._pixel_m - plane.height_m / 2
         self._kerbside, self._neighbourhood = (
             self._spread(np.sqrt(sharing), reach_m) for reach_m in (_KERBSIDE_M, _NEIGHBOURHOOD_M)
         )
@@ -74,7 +77,7 @@ class Streets:
 
     def _spread(self, traffic: NDArray[np.float32], reach_m: float) -> NDArray[np.float32]:
         field = gaussian_filter(traffic, reach_m / self._pixel_m, mode="constant", truncate=3)
-        return field / field[traffic > 0].mean() if traffic.any() else field
+        return (field / field[traffic > 0].mean()).astype(np.float32)
 
     def _along(self, path: Path) -> tuple[Floats, Floats]:
         x, y = self.plane.metres(path.lat_e6, path.lon_e6)

@@ -145,8 +145,8 @@ def _path(id: str, roads: _Roads, junctions: list[Junction], departures: list[in
         names += [*between, roads.names[end]]
     points = np.concatenate(parts)
     north_m, east_m = metres_per_microdegree(CENTRE_E6[0])
-    lat = CENTRE_E6[0] + np.rint(points.imag / north_m).astype(np.int64)
-    lon = CENTRE_E6[1] + np.rint(points.real / east_m).astype(np.int64)
+    lat = CENTRE_E6[0] + np.rint(np.imag(points) / north_m).astype(np.int64)
+    lon = CENTRE_E6[1] + np.rint(np.real(points) / east_m).astype(np.int64)
     line = Line.through(lat, lon, np.arange(0, len(points), _EDGES_PER_STOP))
     assert line is not None
     speed_m_s = np.interp(abs(points[1:]), (0, 6000), (14, 27)) / 3.6

@@ -66,8 +66,8 @@ class Wifi:
         self._scan_ends = None
         return self._in_reach()
 
-    def join(self, name: str, password: str) -> None:
-        self._network, self._joined_at = name, self._clock.ms + _JOIN_MS
+    def join(self, ssid: str, password: str) -> None:
+        self._network, self._joined_at = ssid, self._clock.ms + _JOIN_MS
 
     def joined(self) -> bool:
         return self._clock.ms >= self._joined_at and self._network in self._in_reach()

@@ -25,7 +25,7 @@ def test_firmware_that_frees_records_before_the_acknowledgement_loses_some(tmp_p
 
     def hasty_upload(visit, log):
         while (first := log.next_file()) is not None:
-            records = log.read(first)
+            records = b"".join(log.batches(first))
             log.free(first, record_sequences(records))
             yield from visit._deliver(log.id, records)
 
@@ -39,7 +39,8 @@ def test_firmware_that_frees_records_before_the_acknowledgement_loses_some(tmp_p
         ("DELETE FROM records WHERE id < 3", {"lost": 2}),
         ("UPDATE records SET lat = lat + 1 WHERE id = 1", {"altered": 1}),
         (
-            "UPDATE records SET raw = CAST(substr(raw, 1, length(raw) - 1) || x'01' AS BLOB) WHERE id = 1",
+            "UPDATE records SET raw = CAST(substr(raw, 1, length(raw) - 1) || x'01' AS BLOB) "
+            "WHERE id = 1",
             {"altered": 1},
         ),
         (

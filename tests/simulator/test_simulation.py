@@ -13,8 +13,9 @@ from basestation.storage.database import open_database
 from basestation.storage.enrolment import enrol
 from basestation.storage.plans import current_plan
 from firmware.record import GAP, STANDING, decode_record
-from planner.grid import Grid
+from planner.network import Path
 from tests.basestation.servers import free_port
+from tests.planner.streets import network
 from tests.simulator.towns import FEW_SENSORS, plan_of, scenario_file
 
 PLAN = plan_of(rows=(0, 2), hours=(7, 22))
@@ -88,7 +89,7 @@ def test_micropython_logs_the_same_records_as_cpython(tmp_path, faults):
 
 
 def test_tunnels_and_layovers_show_in_the_flags(tmp_path):
-    run(tmp_path, text=FEW_SENSORS + "[gps]\ntunnels = 3")
+    run(tmp_path, plan=plan_of(), text=FEW_SENSORS + "[gps]\ntunnels = 3")
     flags = [decode_record(raw)["flags"] for _, raw in stored(tmp_path / "data")]
     assert any(each & GAP for each in flags)
     assert any(each & STANDING for each in flags)
@@ -96,9 +97,10 @@ def test_tunnels_and_layovers_show_in_the_flags(tmp_path):
 
 def test_a_recorded_drive_moves_a_bus(tmp_path, data):
     log = data / "nmea" / "drive-rochester-corrupt.log"
-    rochester = Grid(42_900_000, -77_900_000, 9000, 12_300, 40, 40)
+    across_rochester = Path("a", (43_000_000, 43_200_000), (-77_700_000, -77_400_000))
+    plan = busair.make_plan(network(a=[across_rochester]), busair.Demands(require="a"))
     text = FEW_SENSORS + f"[buses]\nnmea_log = {json.dumps(str(log))}"
-    run(tmp_path, text=text, plan=replace(plan_of(), grid=rochester))
+    run(tmp_path, text=text, plan=plan)
     records = [
         decode_record(raw) for name, raw in stored(tmp_path / "data") if name == "sim-recorded"
     ]
