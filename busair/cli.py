@@ -1,31 +1,65 @@
 """The `busair` command."""
 
-import importlib
-import pkgutil
+import gc
 import sys
+from importlib import import_module
+from typing import Annotated
 
 import typer
 
-from busair import commands
 from planner.errors import InputError
+
+# The modules of busair.commands, in the order that a city comes to need them.
+_COMMANDS = (
+    *("demo", "plan", "study", "simulate"),
+    *("enrol", "flash", "node", "update"),
+    *("station", "export", "calibrate", "exclude", "backup"),
+)
+
+_EXAMPLES = """\b
+Examples:
+  busair demo
+  busair plan feed.zip --hours 7-22 --budget 20 --report plan.html
+  busair simulate plan.json --report report.json
+  busair station --plan plan.json
+  busair flash --plan plan.json --node bus-1
+
+`busair COMMAND --help` has each command's options and examples.
+"""
 
 app = typer.Typer(
     help="Turn a few city buses into an air-pollution monitoring network.",
+    epilog=_EXAMPLES,
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _module in pkgutil.iter_modules(commands.__path__):
-    app.add_typer(importlib.import_module(f"busair.commands.{_module.name}").app)
+for _name in _COMMANDS:
+    app.add_typer(import_module(f"busair.commands.{_name}").app)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"busair {version('busair')}")
+        raise typer.Exit
 
 
 @app.callback()
-def _options() -> None:
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
     pass
 
 
 def main() -> None:
+    # Importing and reading a city make millions of lasting objects. At its default threshold the
+    # collector spends over a second looking through them.
+    gc.set_threshold(100_000)
     try:
         app(prog_name="busair")
     except InputError as error:
@@ -33,3 +67,5 @@ def main() -> None:
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         sys.exit(f"Error: {where}{error.strerror or error}")
+    finally:
+        gc.freeze()  # or it would look through them once more on the way out

@@ -28,7 +28,7 @@ def demo(
         bool, Option("--exit", help="Run at full speed, and exit when the buses have finished.")
     ] = False,
 ) -> None:
-    """Plan a network, start a station, and watch simulated buses fill its map."""
+    """Watch simulated buses fill a map."""
     from busair.demo import run_demo
 
     run_demo(network, hours, http_port, leave)
