@@ -257,6 +257,6 @@ class Scope:
         query = sa.select(hours.c.hour, hours.c.records).order_by(hours.c.hour)
         query = query.where(hours.c.hour > start - HOUR, hours.c.hour < end, *conditions)
         with self.database.read() as connection:
-            rows = connection.execute(query).tuples().all()
+            rows = connection.execute(query).all()
         table = np.array([tuple(row) for row in rows], np.int64).reshape(-1, 2)
         return table[:, 0], table[:, 1]

@@ -149,7 +149,7 @@ def revision(connection: sa.Connection) -> tuple[int, ...]:
 
 
 def node_id(connection: sa.Connection, name: str) -> int:
-    names = dict(connection.execute(sa.select(nodes.c.name, nodes.c.id)).tuples().all())
+    names = {row.name: row.id for row in connection.execute(sa.select(nodes.c.name, nodes.c.id))}
     if name not in names:
         raise InputError(f"No node is enrolled as {name!r}. The fleet page lists their names.")
     return names[name]

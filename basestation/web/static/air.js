@@ -56,8 +56,8 @@ function method({ map, period, filters, quantity }) {
   const buses = filters.standing ? "moving and standing buses" : "moving buses";
   const mean = period.kind === "hour" ? "the hour's mean" : "the mean of its hourly means";
   return [
-    `Each cell shows ${mean} of ${readings}, from ${buses}.`,
-    quantity.unit === "counts" && " This is the sensor's raw signal, not a concentration.",
+    `Each cell shows ${mean}. It counts ${readings}, from ${buses}.`,
+    quantity.unit === "raw count" && " This is the sensor's raw signal, not a concentration.",
   ];
 }
 

@@ -41,14 +41,19 @@ export class City {
     return [this.lat(row + 0.5), this.lon(column + 0.5)];
   }
 
-  /** The cell's busiest stop, or else its place in the grid. */
-  name(cell) {
-    return this.names.get(cellKey(cell)) ?? `Row ${cell.row}, column ${cell.column}`;
+  /** The cell's busiest stop, or else a neighbour's, or else its place in the grid. */
+  name({ row, column }) {
+    for (const [north, east, side] of [[0, 0, ""], [-1, 0, "North"], [1, 0, "South"], [0, -1, "East"], [0, 1, "West"]]) {
+      const stop = this.names.get(cellKey({ row: row + north, column: column + east }));
+      if (stop) return side ? `${side} of ${stop}` : stop;
+    }
+    return `Row ${row}, column ${column}`;
   }
 
-  /** The names of the planned routes through a cell. */
+  /** The planned routes through a cell, by id where the name is a long description. */
   routesThrough(cell) {
     const ids = this.planned.get(cellKey(cell))?.routes ?? [];
-    return this.routes.filter((route) => ids.includes(route.id)).map((route) => route.name);
+    return this.routes.filter((route) => ids.includes(route.id)).map(({ id, name }) =>
+      (name.length > 16 && id.length < name.length ? id : name));
   }
 }

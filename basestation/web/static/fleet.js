@@ -4,7 +4,11 @@ import { address, get } from "./api.js";
 import { byId, download, figures, html, show, table } from "./dom.js";
 import { NO_VALUE, duration, number, sentence } from "./words.js";
 
-const load = (state) => get("fleet", { simulated: state.simulated });
+async function load(state) {
+  const status = await get("fleet", { simulated: state.simulated });
+  // To the minute, so that the view is not redrawn for each second that passes.
+  return { ...status, as_of: `${status.as_of.slice(0, 17)}59Z` };
+}
 
 const tag = (kind, text, title) => html("span", { class: `tag ${kind}`, title }, text);
 
@@ -49,7 +53,9 @@ function showFleet(status, state, { clock }) {
         html("div", { class: "stacking" }, table("Nodes", [
           ["Node", (node) => html("b", {}, node.name), "unbroken"],
           ["State", condition],
-          ["Last upload", (node) => when(node.last_upload), "unbroken"],
+          ["Last upload", (node) => (status.simulated && node.last_upload
+            ? [clock.moment(node.last_upload), html("small", {}, "real time")]
+            : when(node.last_upload)), "unbroken"],
           ["Newest record", (node) => when(node.last_record), "unbroken"],
           ["Backlog", (node) => number(node.backlog), "number"],
           ["Version", (node) => node.version ?? NO_VALUE],
@@ -58,7 +64,13 @@ function showFleet(status, state, { clock }) {
         html("p", { class: "quiet" },
           "The backlog is what a node still held at its last report. A sensor marked ? works, but its " +
           "drift is unchecked: fewer than two other nodes share enough of its cell-hours."))
-      : html("p", { class: "note" }, "No node is enrolled yet. Enrol one with busair enrol NAME.")));
+      : html("p", { class: "note" }, "No node is enrolled yet. Enrol one with busair enrol NAME."),
+    status.termini.length > 0 && html("section", {},
+      html("h3", {}, "Termini that forward to this station"),
+      html("div", { class: "stacking" }, table("Termini", [
+        ["Terminus", (terminus) => [html("b", {}, terminus.name), " ", terminus.revoked && tag("", "Revoked")]],
+        ["Last contact", (terminus) => when(terminus.last_seen)],
+      ], status.termini)))));
 }
 
 export const fleet = { label: "Fleet", load, show: showFleet };

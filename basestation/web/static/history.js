@@ -63,7 +63,7 @@ function daily({ history, quantity, period }, scale) {
     }),
     guideline
       ? [html("ul", { class: "keys" },
-        html("li", {}, html("i", { class: "key limit" }), `${guideline.label}: ${amount(guideline.value, quantity)}`),
+        html("li", {}, html("i", { class: "key limit" }), guideline.label),
         compared.length < bars.length && html("li", {}, html("i", { class: "key partial" }), "Mean of too few hours")),
       html("p", { id: "verdict" }, verdict)]
       : html("p", { class: "quiet" }, "The WHO sets no guideline for this quantity."));
@@ -84,7 +84,7 @@ function passes({ history, quantity }, clock) {
   const title = length < history.total_passes ? `Newest ${length} of ${number(history.total_passes)} passes` : "Passes";
   return section(title, html("div", { class: "scroll", tabindex: 0, "data-key": "passes" }, table("Passes", [
     ["Time", (pass) => clock.moment(pass.time), "unbroken"],
-    ["Node", (pass) => [pass.node, pass.flags.map((flag) => html("span", { class: "tag" }, flag.replaceAll("_", " ")))]],
+    ["Node", (pass) => [pass.node, pass.flags.map((flag) => html("span", { class: "tag" }, flag.replaceAll("-", " ")))]],
     [quantity.unit, (pass) => number(pass.value, quantity.decimals), "number"],
   ], history.passes)));
 }

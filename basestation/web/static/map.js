@@ -38,7 +38,7 @@ export class CityMap {
   addButtons() {
     const button = (kind, label, onclick) =>
       html("button", { class: kind, "aria-label": label, title: label, onclick });
-    this.element.after(html("div", { id: "zoom", class: "card" },
+    this.element.after(html("div", { id: "zoom" },
       button("plus", "Zoom in", () => this.map.zoomIn()),
       button("minus", "Zoom out", () => this.map.zoomOut()),
       button("whole", "Show the whole city", () => change({ map: null }, { replace: true }))));
@@ -58,7 +58,7 @@ export class CityMap {
     this.point(this.scene.pointed, true);
   }
 
-  /** Go to the position in the address, or else fit the city into the room that the cards leave. */
+  /** Go to the position in the address, or else show the whole city. */
   place() {
     if (!this.city || !this.element.clientWidth) return;
     const { city, map } = this;
@@ -105,10 +105,8 @@ export class CityMap {
     const context = canvas.getContext("2d");
     context.scale(devicePixelRatio, devicePixelRatio);
     const { left, top } = this.element.getBoundingClientRect();
-    const covered = [...document.querySelectorAll("#stage .card")].map((card) => {
-      const box = card.getBoundingClientRect();
-      return { left: box.left - left, right: box.right - left, top: box.top - top, bottom: box.bottom - top };
-    });
+    const box = byId("zoom").getBoundingClientRect();
+    const covered = [{ left: box.left - left, right: box.right - left, top: box.top - top, bottom: box.bottom - top }];
     new Frame(context, map, this.city, { ...this.scene, covered }).paint();
   }
 

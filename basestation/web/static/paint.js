@@ -15,7 +15,7 @@ const around = (x, y, width, height) =>
 
 /**
  * One frame. `scene.marks` maps a cell's key to its {row, column, fill, ink, text, hatched};
- * `scene.covered` lists the boxes of the cards that lie over the map.
+ * `scene.covered` lists the boxes of whatever lies over the map.
  */
 export class Frame {
   constructor(context, map, city, scene) {
@@ -26,6 +26,7 @@ export class Frame {
     this.side = this.point(city.lat(0), city.lon(1)).x - this.point(city.lat(0), city.lon(0)).x;
     this.gap = this.side > 24 ? 1 : this.side > 8 ? 0.5 : 0;
     this.taken = [...scene.covered];
+    this.termini = city.termini.map((terminus) => [terminus, this.point(terminus.lat, terminus.lon)]);
   }
 
   paint() {
@@ -134,9 +135,10 @@ export class Frame {
         context[index ? "lineTo" : "moveTo"](x, y);
       });
     }
-    const width = this.map.getZoom() < 11.5 ? 0.8 : this.map.getZoom() < 13.5 ? 1.2 : 1.8;
-    this.stroke("#ffffff70", width + 1.8);
-    this.stroke("#10293ab0", width);
+    // White with a dark edge, like a road, which shows on the palest cell and on the darkest.
+    const width = this.side < 30 ? 1.05 : this.side < 100 ? 1.4 : 2.2;
+    this.stroke("#10293a80", width + 1.3);
+    this.stroke("#fff", width);
   }
 
   write(text, x, y, colour, halo, width) {
@@ -153,10 +155,14 @@ export class Frame {
     context.font = `600 ${size}px ${FONT}`;
     const longest = marks.reduce((most, [{ text }]) => (text.length > most.length ? text : most), "");
     if (this.side < Math.max(26, context.measureText(longest).width + 9)) return;
+    const dots = this.termini.map(([, { x, y }]) => around(x, y, 10, 10));
     for (const [mark, box] of marks) {
-      const [x, y] = [(box.left + box.right) / 2, (box.top + box.bottom) / 2];
-      this.write(mark.text, x, y, mark.ink, mark.fill, 6);
-      this.taken.push(around(x, y, context.measureText(mark.text).width, size * 0.8));
+      const [x, middle] = [(box.left + box.right) / 2, (box.top + box.bottom) / 2];
+      const at = (y) => around(x, y, context.measureText(mark.text).width, size * 0.8);
+      const clear = (y) => !dots.some((dot) => overlap(at(y), dot, 1));
+      const y = [0, 0.15, -0.15, 0.28, -0.28].map((shift) => middle + shift * this.side).find(clear) ?? middle;
+      this.write(mark.text, x, y, mark.ink, mark.fill, 8);
+      this.taken.push(at(y));
     }
   }
 
@@ -169,32 +175,35 @@ export class Frame {
 
   /** Termini, and as many stops' names as fit without hiding a value or each other. */
   places() {
-    const { context, city, scene } = this;
+    const { context, city, scene, termini } = this;
+    const small = this.view.right < 600 && this.side < 40;
     const names = [];
     const written = new Set();
     const name = (place, at, spacing) => {
-      if (!place.name || written.has(place.name) || names.length >= MAX_NAMES) return false;
+      if (!place.name || names.length >= MAX_NAMES) return false;
       const spot = around(at.x, at.y, 0, 0);
       if (!overlap(spot, this.view, 0) || names.some((box) => overlap(box, spot, spacing))) return false;
-      const text = place.name.length > 26 ? `${place.name.slice(0, 24).trimEnd()}…` : place.name;
+      const [short] = place.name.split(/, | \(/);
+      if (written.has(short)) return false;
+      const text = short.length > 26 ? `${short.slice(0, 24).trimEnd()}…` : short;
       const box = this.room(at, context.measureText(text).width);
       if (!box) return false;
-      this.write(text, (box.left + box.right) / 2, (box.top + box.bottom) / 2, INK, "#ffffffe0", 3.5);
+      this.write(text, (box.left + box.right) / 2, (box.top + box.bottom) / 2, INK, "#fffffff0", 3.5);
       names.push(box);
-      written.add(place.name);
+      written.add(short);
       this.taken.push(box);
       return true;
     };
-    const termini = city.termini.map((terminus) => [terminus, this.point(terminus.lat, terminus.lon)]);
     for (const [, at] of termini) this.taken.push(around(at.x, at.y, 10, 10));
-    context.font = `600 13px ${FONT}`;
-    for (const [terminus, at] of termini) name(terminus, at, 8);
-    context.font = `400 12.5px ${FONT}`;
-    for (const stop of scene.tiled ? [] : city.stops) {
+    context.font = `600 ${small ? 11 : 12.5}px ${FONT}`;
+    for (const [terminus, at] of termini) name(terminus, at, small ? 40 : 8);
+    context.font = `400 12px ${FONT}`;
+    for (const stop of scene.tiled || small ? [] : city.stops) {
       const at = this.point(stop.lat, stop.lon);
-      if (name(stop, at, 62)) this.dot(at, 2.4, "#fff", INK, 1.2);
+      const free = !this.taken.some((box) => overlap(box, around(at.x, at.y, 4, 4), 0));
+      if (free && name(stop, at, 110)) this.dot(at, 2.4, "#fff", INK, 1.2);
     }
-    for (const [, at] of termini) this.dot(at, 5, INK, "#fff", 2);
+    for (const [, at] of termini) this.dot(at, small ? 3 : 4.5, INK, "#fff", small ? 1 : 1.5);
   }
 
   /** A free box for a name beside a point, if there is one. */
