@@ -62,7 +62,7 @@ def relaxation_bounds(model: Model, work: float) -> Iterator[float]:
     item_steps = 1 / (lengths + needs)
     route_steps = 1 / (model.by_route @ (item_steps * (lengths + needs)) + 1)
     cover_steps = 1 / (2 * needs * item_steps * (lengths + needs))
-    balance = (costs.sum() + weights.sum()) / (model.routes + model.items)
+    balance = (costs.sum() + weights.sum()) / (model.routes + model.items) or 1.0
     for _ in range(int(work / max(passes.nnz, _LEAST_PASSES)) // _ROUND + 1):
         before = [array.copy() for array in (*primal, dual[0])]
         _iterate(

@@ -5,13 +5,20 @@ nothing and hold no lock, so that reactions can run side by side on threads.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+
+def kernel(function: Callable[..., Any]) -> Any:
+    try:
+        return njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # No folder can be written to, so every run has to compile.
+        return njit(nogil=True, error_model="numpy")(function)
+
 
 # Quantiles of the exponential distribution: a look-up is much faster than a logarithm.
 _EXPONENTIAL = -np.log((np.arange(4096) + 0.5) / 4096)
@@ -78,7 +85,7 @@ def _toggle(route: int, graph: Graph, state: State, weights: NDArray[np.float64]
                 for q in range(start, end):
                     loss[routes[q]] -= amount
             elif without == -1:
-                change -= sign * weights[item]
+                change -= sign * float(weights[item])
                 for q in range(start, end):
                     loss[routes[q]] += amount
                     gain[routes[q]] -= amount

@@ -120,7 +120,7 @@ def _incidence(rows: list[NDArray], columns: int) -> csr_array:
 def _distinct_rows(passes: csr_array, needs: NDArray) -> tuple[NDArray, NDArray]:
     """The first row of each kind, in order, and each row's kind."""
     kinds: dict[tuple[int, bytes], int] = {}
-    starts, routes = passes.indptr.tolist(), passes.indices
+    starts, routes = list(map(int, passes.indptr)), passes.indices
     kind = np.array(
         [
             kinds.setdefault((need, routes[start:end].tobytes()), len(kinds))

@@ -10,7 +10,6 @@ from scipy.sparse import csr_array
 from planner.solvers import kernels
 from planner.solvers.model import INFEASIBLE, Choice, Model
 
-
 # Heats are in units of the mean price of a chosen route.
 _COLD, _HOT = 0.2, 0.55
 _LAST_HEAT = 0.03
@@ -238,7 +237,6 @@ class Operators:
         )
         loss, gain = by_route @ (pull * (slack == 0)), by_route @ (pull * (slack == -1))
         state = kernels.State(best.copy(), slack, pull, loss, gain, _draw(random), self.stop)
-        before = best.copy()
         factor = kernels.thermal_walk(
             graph,
             state,
