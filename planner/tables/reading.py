@@ -175,6 +175,14 @@ class _Parser:
         return table
 
 
+def _comments(column: Column) -> NDArray[np.bool_]:
+    """Which distinct texts are a hash, a space and a word. `#7` may be a route."""
+    import pyarrow.compute
+
+    compute: Any = pyarrow.compute
+    return compute.match_substring_regex(column.distinct, r"^#+ \pL").to_numpy(zero_copy_only=False)
+
+
 def _without_debris(table: Table) -> Table:
     """Drop empty rows, comments, the header where files were joined, and a last row of totals."""
     first, *others = table.columns
@@ -187,7 +195,13 @@ def _without_debris(table: Table) -> Table:
 
     debris = all_hold(others, [""] * len(others))
     for row in np.flatnonzero(debris & (first.codes != first.distinct.index("").as_py())):
-        debris[row] = bool(others) and first.text(row).startswith(("#", "```"))
+        debris[row] = bool(others) and first.text(int(row)).startswith(("#", "```"))
+    if (
+        first.name == table.header[0]
+        and (comments := _comments(first)[first.codes] & ~debris).any()
+    ):
+        table.note("skipped comments", int(comments.sum()))
+        debris |= comments
     debris |= all_hold(table.columns, [column.name for column in table.columns])
     if len(others) > 1 and not debris.all():
         last = len(table) - 1 - int(debris[::-1].argmin())
