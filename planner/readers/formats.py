@@ -40,9 +40,16 @@ def read_network(
             return read_gtfs(path, day, encoding, modes)
     if is_json(path):
         return read_lines(path, encoding)
-    table = read_table(path, encoding=encoding, columns=[*STOP_COLUMNS, "cell_id"])
+    table = read_table(
+        path, encoding=encoding, columns=[*STOP_COLUMNS, "cell_id", "easting", "northing"]
+    )
     if table.find("route_id") is None and file_in(path.parent, "stop_times.txt"):
         raise InputError(f"{path.name} is one file of a GTFS feed. Give its folder or zip file.")
     if table.find("cell_id") and not (table.find("lat") and table.find("sequence")):
         return read_coverage(table, path.stem)
+    if table.find("route_id") and not table.find("lat", "lon", "easting", "northing"):
+        raise InputError(
+            f"{path.name} has neither lat and lon, as a stops table has, nor cell_id, as a "
+            "coverage table has. Add those columns, or give them those names."
+        )
     return read_stops(table, path, day, encoding)

@@ -169,10 +169,13 @@ class Table:
             return mark
         if self.separator == ";" and any("," in text for text in texts):
             return ","
+        # Spreadsheets write semicolons where the point is for thousands.
+        doubtful, word = (".", "point") if self.separator == ";" else (",", "comma")
         self.refuse(
-            column.convert(lambda text: "," in text and bool(parse_number(text)), bool),
+            column.convert(lambda text: doubtful in text and bool(parse_number(text)), bool),
             column.name,
-            "may have a thousands comma or a decimal comma. Save the file without either",
+            f"may have a thousands {word} or a decimal {word}. Save the file without thousands "
+            "marks, and with commas between the cells",
         )
         return "."
 

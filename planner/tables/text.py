@@ -89,9 +89,14 @@ def read_json(
     try:
         return json.loads(content, strict=False)
     except json.JSONDecodeError as error:
+        if not content.strip():
+            raise InputError(f"{name} is empty. Write the file again.") from None
+        remedy = "Correct it, or write the file again"
+        if text.notes():
+            remedy = "It is not in UTF-8, so name its code page with --encoding"
         raise InputError(
             f"{name}, line {error.lineno}, column {error.colno} is not valid JSON ({error.msg}). "
-            "Correct it, or write the file again."
+            f"{remedy}."
         ) from None
     except (RecursionError, ValueError):
         raise InputError(f"{name} has nesting or numbers beyond any real use.") from None

@@ -1,5 +1,6 @@
 """Which services run on which date, and the choice of a day."""
 
+import re
 from collections import defaultdict
 from datetime import date
 
@@ -9,6 +10,7 @@ from planner.errors import InputError
 from planner.readers.days import WEEKDAYS, weekday_of
 from planner.readers.gtfs.feed import Feed
 from planner.tables import Table, parse_date
+from planner.tables.numbers import parse_number
 
 _LAST_DAY = date.max.toordinal()
 
@@ -22,7 +24,7 @@ class Calendar:
         self._exceptions: dict[int, dict[str, bool]] = defaultdict(dict)
         self._services: set[str] = set()
         if table := feed.optional("calendar", "service_id", "start_date", "end_date", *WEEKDAYS):
-            flags = np.transpose([table.column(day).convert(_is_on, bool) for day in WEEKDAYS])
+            flags = np.transpose([self._flags(table, day, off=0) for day in WEEKDAYS])
             starts, ends = self._dates(table, "start_date"), self._dates(table, "end_date")
             rows = zip(table.texts("service_id"), starts, ends, flags.tolist(), strict=True)
             for service, start, end, weekdays in rows:
@@ -30,7 +32,7 @@ class Calendar:
                 if 0 < start <= end:
                     self._periods[service].append((start, end, weekdays))
         if table := feed.optional("calendar_dates", "service_id", "date", "exception_type"):
-            added = table.column("exception_type").convert(_is_on, bool).tolist()
+            added = self._flags(table, "exception_type", off=2)
             rows = zip(table.texts("service_id"), self._dates(table, "date"), added, strict=True)
             for service, day, runs in rows:
                 self._services.add(service)
@@ -41,6 +43,16 @@ class Calendar:
         days = table.column(name).convert(_ordinal, int)
         self._feed.notes.count("Skipped calendar dates that cannot be read", (days == 0).sum())
         return days.tolist()
+
+    def _flags(self, table: Table, name: str, off: int) -> list[bool]:
+        """Whether the service runs: 1 says so, and `off` says not."""
+        words = {"true": 1, "false": off}
+        flags = table.column(name).convert(lambda x: words.get(x.lower(), parse_number(x)), float)
+        unclear = ~np.isin(flags, (1, off))
+        self._feed.notes.count(
+            "Took calendar entries that cannot be read for no service", unclear.sum()
+        )
+        return (flags == 1).tolist()
 
     def choose(self, trips: dict[str, int], day: date | str | None) -> tuple[date | str, set[str]]:
         """The day and its services. `trips` counts those of each service.
@@ -105,13 +117,10 @@ class Calendar:
         return days, totals
 
 
-def _is_on(text: str) -> bool:
-    return text.lower() in ("1", "1.0", "true")
-
-
 def _ordinal(text: str) -> int:
     """0 for a date that cannot be read. Some feeds end in the year 9999."""
-    if len(text) == 8 and text.isdigit():
-        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    # A spreadsheet takes 20240131 for a number, and may add a decimal or group its digits.
+    if match := re.fullmatch(r"(\d\d)[,. ]?(\d\d)(\d)[,. ]?(\d)(\d\d)(?:[.,]0+)?", text):
+        text = "{}{}-{}{}-{}".format(*match.groups())
     day = parse_date(text)
     return day.toordinal() if day else 0

@@ -66,13 +66,14 @@ def test_a_line_that_is_cut_at_the_180th_meridian_is_one_path(read):
     ("text", "message"),
     [
         ('{"type": "FeatureCollection",\n"features": [', "line 2, column 14 is not valid JSON"),
+        ("\n", "is empty"),
         ('{"routes": []}', "JSON but not GeoJSON"),
         ("[" * 100_000, "nesting"),
         (json.dumps(feature(NORTH[0], "Point")), "has no lines"),
         (json.dumps(feature([["x", 1], [2, 3]])), "feature 1 has no valid geometry"),
         (json.dumps(feature([[836_000, 815_000], [837_000, 816_000]])), "projected.*EPSG:4326"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_file_that_cannot_be_used_is_refused_with_the_cause(read, text, message):
     with pytest.raises(InputError, match=message):

@@ -154,6 +154,8 @@ ODDITIES = {
         {"calendar": None, "calendar_dates": "service_id,date,exception_type\nwork,29991231,1\n"},
         None,
     ),
+    "a calendar of decimals": (changed("calendar", "1,0,0,20240101", "1.0,0.0,0,20240101.0"), None),
+    "a calendar with a gap": (changed("calendar", "1,0,0,", "1,,0,"), "for no service (1)"),
     "an expired calendar": (changed("calendar", "29991231", "20240301"), "ended on 2024-03-01"),
     "no calendar": ({"calendar": None}, "took trips to run every day (2)"),
     **{

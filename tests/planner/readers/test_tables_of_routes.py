@@ -105,6 +105,8 @@ def test_days_are_bit_masks_or_names(read, days):
         ({"headways": HEADWAYS + "007,O,287,0600,0700,20\n"}, "'20' is not a headway of 30 s"),
         ({"headways": HEADWAYS + "007,O,often,0600,,\n"}, "'often' names no days"),
         ({"headways": HEADWAYS + "007,O,287,dawn,,\n"}, "'dawn' is not a time"),
+        ({"stops": "route_id,place\n7,Quay\n"}, "neither lat and lon.*nor cell_id"),
+        ({"stops": STOPS.replace("lat,lon", "northing,easting")}, "projected"),
         ({"stops": "route_id,cell_id\n"}, "has no rows"),
     ],
 )

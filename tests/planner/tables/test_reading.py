@@ -141,9 +141,12 @@ def test_a_table_that_cannot_be_read_is_refused_with_the_cause(content, message)
         content_of(table_of(content))
 
 
-def test_a_comma_that_could_be_decimal_or_thousands_is_not_guessed():
+def test_a_mark_that_could_be_decimal_or_thousands_is_not_guessed():
     with pytest.raises(InputError, match="line 2: weight '1,200' may have a thousands comma or"):
         table_of('id,weight\na,"1,200"\n').numbers("weight")
+    with pytest.raises(InputError, match=r"line 2: weight '1.200' may have a thousands point or"):
+        table_of("id;weight\na;1.200\n").numbers("weight")
+    assert table_of("id;weight\na;1.200\nb;0,5\n").numbers("weight").tolist() == [1200, 0.5]
 
 
 def test_a_wrong_code_page_is_refused():
