@@ -26,7 +26,7 @@ MAX_FILES = 320  # of the 512 blocks; the rest hold two firmwares, and spread th
 
 _STATE = LOG_FOLDER + "/state"
 # MicroPython never compacts its heap, and after some hours has no gap for a whole file.
-_PIECE_SIZE = 9 * ENTRY_SIZE
+_PIECE_SIZE = 7 * ENTRY_SIZE
 _ENOSPC = const(28)  # absent from MicroPython's errno
 
 
@@ -36,18 +36,15 @@ class LogError(ValueError):
 
 def decode_entries(data: bytes) -> "tuple[bytes, int]":
     """The sound records of a log file, end to end, and the number of damaged ones."""
-    view = memoryview(data)
-    records = bytearray(len(data) // ENTRY_SIZE * RECORD_SIZE)
-    size = 0
+    records = []
     for at in range(0, len(data) - ENTRY_SIZE + 1, ENTRY_SIZE):
-        record = view[at : at + RECORD_SIZE]
+        record = data[at : at + RECORD_SIZE]
         if _checksum(record) == data[at + RECORD_SIZE : at + ENTRY_SIZE]:
-            records[size : size + RECORD_SIZE] = record
-            size += RECORD_SIZE
-    return bytes(memoryview(records)[:size]), _entries(len(data)) - size // RECORD_SIZE
+            records.append(record)
+    return b"".join(records), _entries(len(data)) - len(records)
 
 
-def _checksum(record: "bytes | memoryview") -> bytes:
+def _checksum(record: bytes) -> bytes:
     return struct.pack("<I", crc32(record))
 
 

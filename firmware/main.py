@@ -5,6 +5,7 @@ hangs or never confirms, the loader goes back to the other slot. No update repla
 imports nothing of the firmware, and every later firmware must work with its `Slots`.
 """
 
+import gc
 import json
 import os
 import sys
@@ -14,6 +15,7 @@ WATCHDOG_MS = 60_000  # longer than the slowest step: a name lookup that fails, 
 
 _TRIAL_STARTS = 10  # a bus cuts the power several times a day
 _TRIALS = 3  # of one version, since a trial can fail by bad luck
+_GARBAGE_BYTES = 4096
 _PAUSE_S = 10  # before a restart: time to read the LED, and to reach the console
 
 
@@ -112,15 +114,15 @@ def _start(by_watchdog: bool) -> None:
 
 def _main() -> None:
     """Ends in a reset, unless Ctrl-C asks for the console."""
-    import gc
     import time
 
     import machine
 
     machine.WDT(timeout=WATCHDOG_MS)
-    # Collecting early and often packs what lasts at the heap's start, and keeps the rest whole.
+    # The heap is never compacted. Garbage that is left until it is full scatters what lasts all
+    # over it, and in time no gap is left for a batch.
     gc.collect()
-    gc.threshold(8192)
+    gc.threshold(_GARBAGE_BYTES)
     try:
         _start(machine.reset_cause() == machine.WDT_RESET)
     except (Exception, SystemExit) as error:

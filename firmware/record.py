@@ -49,26 +49,31 @@ FAILED = 4
 STUCK = 8
 OUT_OF_RANGE = 16
 
-# Name and struct code of each field, in order, with no padding.
-FIELDS = (
-    (
-        ("sequence", "I"),
-        ("grid", "I"),  # Grid.id
-        ("time", "I"),  # at the midpoint: UTC seconds since 2000
-        ("lat", "i"),  # at the midpoint: microdegrees
-        ("lon", "i"),
-        ("duration", "H"),  # seconds
-        ("length", "H"),  # metres driven
-        ("samples", "H"),
-        ("hdop", "B"),  # tenths; 0 when the receiver gave none
-        ("satellites", "B"),
-        ("flags", "H"),
+
+def _fields() -> "tuple[tuple[str, str], ...]":
+    """A function, so that a node need not keep the names in its heap."""
+    return (
+        (
+            ("sequence", "I"),
+            ("grid", "I"),  # Grid.id
+            ("time", "I"),  # at the midpoint: UTC seconds since 2000
+            ("lat", "i"),  # at the midpoint: microdegrees
+            ("lon", "i"),
+            ("duration", "H"),  # seconds
+            ("length", "H"),  # metres driven
+            ("samples", "H"),
+            ("hdop", "B"),  # tenths; 0 when the receiver gave none
+            ("satellites", "B"),
+            ("flags", "H"),
+        )
+        + tuple((sensor + "_status", "B") for sensor in SENSORS)
+        + tuple((name, code) for name, code, _ in _CHANNELS)
+        + tuple((name + "_mean", code) for name, code, _ in _CHANNELS)
     )
-    + tuple((sensor + "_status", "B") for sensor in SENSORS)
-    + tuple((name, code) for name, code, _ in _CHANNELS)
-    + tuple((name + "_mean", code) for name, code, _ in _CHANNELS)
-)
-_LAYOUT = "<" + "".join(code for _, code in FIELDS)
+
+
+FIELDS = _fields()  # the name and struct code of each, in order, with no padding
+_LAYOUT = "<" + "".join(code for _, code in _fields())
 RECORD_SIZE = struct.calcsize(_LAYOUT)
 _FIRST_READING = len(FIELDS) - 2 * len(CHANNELS)
 

@@ -90,7 +90,8 @@ class _Stay:
     """The samples of an open segment: their sums, and those that may yet prove the midpoint.
 
     The midpoint only moves forward, so candidates behind it are dropped. Those ahead are kept
-    1/32 of the length apart, which makes about 24 of them, however long the stay.
+    1/32 of the length apart, which makes about 24 of them, however long the stay. A stop, which
+    has no cell and no exact middle to find, keeps a quarter as many.
     """
 
     def __init__(self, cell: "tuple[int, int] | None", flags: int) -> None:
@@ -124,7 +125,7 @@ class _Stay:
             self._remember(status)
         length = self.length
         if length >= self._next:
-            self._next = length + (length >> 5) + 1
+            self._next = length + (length >> (3 if self.cell is None else 5)) + 1
             candidates = self.candidates
             candidates.append((length, fix, tuple(values), status))
             while len(candidates) > 1 and 2 * candidates[1][0] <= length:

@@ -7,6 +7,7 @@ from pathlib import Path
 import mpy_cross
 
 import firmware
+from busair.nodes.pruning import prune
 
 _SOURCE = Path(firmware.__file__).parent
 _LOADER = _SOURCE / "main.py"
@@ -20,11 +21,13 @@ def loader_source() -> bytes:
 
 def compile_firmware() -> dict[str, bytes]:
     """The files of one slot, by their names in it."""
-    sources = sorted(set(_SOURCE.rglob("*.py")) - {_LOADER, _TYPES_ONLY})
-    names = [source.relative_to(_SOURCE.parent).as_posix() for source in sources]
+    sources = {
+        path.relative_to(_SOURCE.parent).as_posix(): path.read_text(encoding="utf-8")
+        for path in sorted(set(_SOURCE.rglob("*.py")) - {_LOADER, _TYPES_ONLY})
+    }
     return {
-        name.removesuffix(".py") + ".mpy": compile_source(source.read_bytes(), name)
-        for name, source in zip(names, sources, strict=True)
+        name.removesuffix(".py") + ".mpy": compile_source(source.encode(), name)
+        for name, source in prune(sources, loader_source().decode()).items()
     }
 
 

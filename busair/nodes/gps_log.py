@@ -33,6 +33,7 @@ class GpsLog:
                     yield from self._filter.admit(fix)
         for fix in self._parser.finish():
             yield from self._filter.admit(fix)
+        yield from self._filter.finish()
         if not (self._parser.sentences or self._parser.damaged or self._binary):
             raise InputError(
                 f"{self._path} has no RMC, GGA, GNS or GLL sentence. Give a receiver's NMEA log."
