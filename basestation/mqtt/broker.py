@@ -3,6 +3,9 @@
 amqtt ends a client id's session before it checks the newcomer's password, publishes wills without
 asking the topic rules, and reads packets of any size for any length of time. So the gate checks
 the login itself, and then hands amqtt one whole packet of bounded size at a time.
+
+amqtt also tries each message on every subscription, which with 200 nodes costs more than storing
+it. The gate therefore relays the plain traffic between a node and the station itself.
 """
 
 import asyncio
@@ -22,6 +25,7 @@ from amqtt.broker import Broker
 from amqtt.contexts import Action
 from amqtt.mqtt.connack import NOT_AUTHORIZED, ConnackPacket
 from amqtt.mqtt.connect import ConnectPacket
+from amqtt.mqtt.packet import MQTTFixedHeader
 from amqtt.plugins.base import BaseAuthPlugin, BaseTopicPlugin
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -31,6 +35,7 @@ from basestation.storage.enrolment import Roster
 from basestation.storage.refusals import Refusals
 from firmware.protocol import broker_password, down_topic, up_topic
 
+_PUBLISH, _PUBLISH_AT_LEAST_ONCE, _PUBACK, _SUBSCRIBE = 0x30, 0x32, 0x40, 0x82
 _STATION = "_station"  # not a possible name for a node
 _MAX_CONNECT_SIZE = 512
 _LOGIN_SECONDS = 10
@@ -60,7 +65,7 @@ class EmbeddedBroker:
         self.address = BrokerAddress(
             "127.0.0.1", own.getsockname()[1], False, _STATION, self._password
         )
-        self._clients: dict[str, tuple[asyncio.StreamWriter, asyncio.Event]] = {}
+        self._clients: dict[str, _Gate] = {}
         self._loop = asyncio.new_event_loop()
         self._stop = asyncio.Event()
         self._thread = threading.Thread(target=self._run, name="broker", daemon=True)
@@ -96,8 +101,8 @@ class EmbeddedBroker:
         await self._stop.wait()
         for server in servers:
             server.close()
-        for writer, _ in self._clients.values():
-            writer.transport.abort()
+        for gate in self._clients.values():
+            gate.feed_eof()
         with suppress(TimeoutError):
             async with asyncio.timeout(3):
                 while self._clients:
@@ -116,16 +121,21 @@ class EmbeddedBroker:
                     await writer.wait_closed()
                     return
                 # A bus that is back before its old connection has timed out takes its place.
-                while earlier := self._clients.get(login.client_id):
-                    earlier[0].transport.abort()
-                    await earlier[1].wait()
-            _, ended = self._clients[login.client_id] = writer, asyncio.Event()
+                name = login.username
+                while earlier := self._clients.get(name):
+                    earlier.feed_eof()
+                    await earlier.ended.wait()
+            # amqtt would take relayed traffic for silence. The gate ends idle connections itself.
+            login.keep_alive = 0
+            gate = _Gate(
+                reader, writer, bytes(login.to_bytes()), name, self._refusals, self._clients
+            )
+            self._clients[name] = gate
             try:
-                gate = _Gate(reader, writer, packet, login.username, self._refusals)
                 await self._broker.external_connected(gate, StreamWriterAdapter(writer), "default")
             finally:
-                del self._clients[login.client_id]
-                ended.set()
+                del self._clients[name]
+                gate.ended.set()
         except Exception:  # whatever a stranger's bytes provoke ends only that connection
             pass
         finally:
@@ -177,8 +187,13 @@ class _Gate(ReaderAdapter):
         login: bytes,
         name: str,
         refusals: Refusals,
+        clients: "dict[str, _Gate]",
     ) -> None:
+        self.ended = asyncio.Event()
+        self._subscribed = False
+        self._clients = clients
         self._reader = reader
+        self._writer = writer
         self._transport = writer.transport
         self._name = name
         self._refusals = refusals
@@ -187,16 +202,11 @@ class _Gate(ReaderAdapter):
     async def read(self, n: int = -1) -> bytes:
         if (data := self._packet.read(n)) or n == 0:
             return data
-        # A client that sends without pause must not keep the others from their turn.
-        await asyncio.sleep(0)
         try:
-            if (
-                self._name != _STATION
-                and self._transport.get_write_buffer_size() > _MAX_UNSENT_BYTES
-            ):
-                raise TimeoutError
-            async with asyncio.timeout(_IDLE_SECONDS):
-                self._packet = io.BytesIO(await _read_packet(self._reader, MAX_PACKET_SIZE))
+            while await self._relay(packet := await self._next_packet()):
+                pass
+            self._subscribed |= packet[0] == _SUBSCRIBE
+            self._packet = io.BytesIO(packet)
         except (_OversizedError, EOFError, OSError) as error:
             if isinstance(error, _OversizedError):
                 self._refusals.add(self._name, "oversized")
@@ -206,6 +216,38 @@ class _Gate(ReaderAdapter):
 
     def feed_eof(self) -> None:
         self._transport.abort()
+
+    async def _next_packet(self) -> bytes:
+        if self._name != _STATION:
+            # One that sends without pause must not keep the others from their turn.
+            await asyncio.sleep(0)
+            if self._transport.get_write_buffer_size() > _MAX_UNSENT_BYTES:
+                raise TimeoutError
+        async with asyncio.timeout(_IDLE_SECONDS):
+            return await _read_packet(self._reader, MAX_PACKET_SIZE)
+
+    async def _relay(self, packet: bytes) -> bool:
+        """False if it is not a plain message on one of its sender's own topics."""
+        if packet[0] not in (_PUBLISH, _PUBLISH_AT_LEAST_ONCE):
+            return False
+        start = 1 + next(place for place in range(1, 5) if packet[place] < 0x80)
+        end = start + 2 + int.from_bytes(packet[start : start + 2])
+        topic = packet[start + 2 : end].decode(errors="replace")
+        if self._name == _STATION:
+            target = self._clients.get(topic.split("/")[1])
+        elif topic == up_topic(self._name) and end + 2 <= len(packet):
+            target = self._clients.get(_STATION)
+        else:
+            return False
+        if packet[0] == _PUBLISH_AT_LEAST_ONCE:
+            self._writer.write(bytes((_PUBACK, 2)) + packet[end : end + 2])
+            body = packet[start:end] + packet[end + 2 :]
+            packet = bytes(MQTTFixedHeader(_PUBLISH >> 4, 0, len(body)).to_bytes()) + body
+        if target and target._subscribed and not target._transport.is_closing():
+            target._writer.write(packet)
+            if target._name == _STATION:
+                await target._writer.drain()
+        return True
 
 
 class Admitted(BaseAuthPlugin):
