@@ -12,6 +12,7 @@ WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 DAY_S = 86_400
 MAX_TRIPS = 2_000_000
 
+_HHMM = re.compile(r"(\d{1,4})(\.0)?")
 _CLOCK = re.compile(r"(\d{1,3})[:.h](\d\d?)(?:[:.](\d\d?)(?:\.\d+)?)? ?(?:([ap])m)?", re.IGNORECASE)
 
 
@@ -40,7 +41,7 @@ def weekday_of(day: date | str) -> int:
 
 def parse_clock(text: str) -> float | None:
     """Seconds after midnight in `6:05:00`, `25:30` or `0605`; NaN if missing, None if wrong."""
-    if match := re.fullmatch(r"(\d{1,4})(\.0)?", text):  # A spreadsheet turns 0605 into 605.
+    if match := _HHMM.fullmatch(text):  # A spreadsheet turns 0605 into 605.
         hour, minute, second = *divmod(int(match[1]), 100), 0
     elif match := _CLOCK.fullmatch(text):
         hour, minute, second = int(match[1]), int(match[2]), int(match[3] or 0)

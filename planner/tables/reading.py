@@ -7,6 +7,7 @@ import io
 import os
 import re
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any
@@ -23,6 +24,8 @@ from planner.tables.text import MAX_LINE, Text
 MAX_COLUMNS = 2_000
 MAX_ROWS = 100_000_000
 _BLOCK = 4_000_000
+_BLOCKS_A_DICTIONARY = 12  # More take more memory, and fewer take longer to unite.
+_THREADS = 2
 _HEAD_LINES = 80
 
 
@@ -74,7 +77,7 @@ def _blocks(text: Text) -> Iterator[str]:
         if len(block) - block.rfind("\n", 0, -1) > MAX_LINE:
             raise InputError(f"{text.name} has a line of over {MAX_LINE:,} characters: no table.")
         # An odd number of quotes means that a cell goes on in the next line, or is a stray.
-        quotes, rest = block.count('"'), []
+        quotes, rest = block.count('"') if '"' in block else 0, []
         while quotes % 2 and len(rest) < 100:
             rest.append(text.read(0))
             quotes += rest[-1].count('"')
@@ -89,18 +92,30 @@ class _Parser:
         self._line = layout.first_row
         self._lines = [np.zeros(0, np.int32)]
         self._chunks: list[list[Any]] = [[] for _ in kept]
+        self._plain: list[list[Any]] = []  # the columns of the blocks that are not yet encoded
         self._overlong = 0
 
     def add(self, block: str) -> None:
-        block = block.removesuffix("\n") + "\n"
+        block += "" if block.endswith("\n") else "\n"
         count = block.count("\n")
         if self._line + count > MAX_ROWS:
             raise InputError(f"{self._name} is beyond the limit of {MAX_ROWS:,} rows.")
         arrays, lines = self._regular(block, count) or self._ragged(block)
-        for chunks, array in zip(self._chunks, arrays, strict=True):
-            chunks.append(array.dictionary_encode())
+        if len(self._plain) == _BLOCKS_A_DICTIONARY:
+            self._encode()
+        self._plain.append(arrays)
         self._lines.append(lines + np.int32(self._line))
         self._line += count
+
+    def _encode(self) -> None:
+        import pyarrow
+
+        def encode(chunks: list[Any], *arrays: Any) -> None:
+            chunks.append(pyarrow.concat_arrays(arrays).dictionary_encode())
+
+        with ThreadPoolExecutor(_THREADS) as pool:
+            list(pool.map(encode, self._chunks, *self._plain))
+        self._plain.clear()
 
     def _regular(self, block: str, count: int) -> tuple[list[Any], NDArray[np.int32]] | None:
         import pyarrow
@@ -159,13 +174,17 @@ class _Parser:
         import pyarrow.compute
 
         compute: Any = pyarrow.compute
-        columns = []
-        for index, chunks in zip(self._kept, self._chunks, strict=True):
+
+        def unite(index: int, chunks: list[Any]) -> Column:
             whole = pyarrow.chunked_array(chunks).combine_chunks()
             chunks.clear()
             trimmed = compute.utf8_trim_whitespace(whole.dictionary).dictionary_encode()
             codes = trimmed.indices.to_numpy()[whole.indices.to_numpy()]
-            columns.append(Column(self._layout.header[index], trimmed.dictionary, codes))
+            return Column(self._layout.header[index], trimmed.dictionary, codes)
+
+        self._encode()
+        with ThreadPoolExecutor(_THREADS) as pool:
+            columns = list(pool.map(unite, self._kept, self._chunks))
         pyarrow.default_memory_pool().release_unused()
         layout = self._layout
         table = Table(

@@ -1,5 +1,8 @@
 """The stops that each trip calls at, in order and with its times: whole columns at a time."""
 
+import functools
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,7 +63,7 @@ def read_stop_times(feed: Feed, trips: dict[str, int], stops: Stops) -> StopTime
     numbers = {id: number for number, id in reversed(list(enumerate(stops.ids))) if id}
     trip = table.column("trip_id").convert(lambda id: trips.get(id, _UNKNOWN), np.int32)
     stop = table.column("stop_id").convert(lambda id: numbers.get(id, _UNKNOWN), np.int32)
-    arrival_s, time_s = (_times(table, name, notes) for name in columns[3:])
+    arrival_s, time_s = _times(table, columns[3:], notes)
     sequence = np.zeros(len(table), np.float64)
     if table.find("stop_sequence"):
         sequence = table.numbers("stop_sequence", lenient=True)
@@ -91,16 +94,19 @@ def read_stop_times(feed: Feed, trips: dict[str, int], stops: Stops) -> StopTime
     return StopTimes(starts, stop, time_s)
 
 
-def _times(table: Table, name: str, notes: Notes) -> NDArray[np.int32]:
+def _times(table: Table, names: Sequence[str], notes: Notes) -> Iterator[NDArray[np.int32]]:
+    @functools.cache  # Arrivals and departures are mostly the same texts.
     def seconds(text: str) -> int:
         value = parse_clock(text)
-        return _UNREADABLE if value is None else NO_TIME if np.isnan(value) else int(value)
+        return _UNREADABLE if value is None else NO_TIME if math.isnan(value) else int(value)
 
-    if table.find(name) is None:
-        return np.full(len(table), NO_TIME, np.int32)
-    times = table.column(name).convert(seconds, np.int32)
-    notes.count("Took times that cannot be read for blank", (times == _UNREADABLE).sum())
-    return np.maximum(times, NO_TIME)
+    for name in names:
+        if table.find(name) is None:
+            yield np.full(len(table), NO_TIME, np.int32)
+            continue
+        times = table.column(name).convert(seconds, np.int32)
+        notes.count("Took times that cannot be read for blank", (times == _UNREADABLE).sum())
+        yield np.maximum(times, NO_TIME)
 
 
 def _well_placed(
