@@ -31,7 +31,11 @@ class Watch:
         view = {
             "node": node.settings.node,
             "version": node.version(),
-            "gps": {"fix": None if problem else gps.fix, "problem": problem, "heard": gps.heard},
+            "gps": {
+                "fix": None if problem else list(gps.fix or ()),
+                "problem": problem,
+                "heard": gps.heard,
+            },
             "sensors": node.sensors.inspect(),
             "log": {"backlog": log.backlog, "dropped": log.dropped, "failing": log.failing},
             "upload": {

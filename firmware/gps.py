@@ -101,7 +101,8 @@ class Gps:
         self._parser = NmeaParser(not_before)
         self._filter = JumpFilter()
         # Seconds since the last byte, sentence and fix.
-        self._silent_s = self._garbled_s = self._lost_s = _PATIENCE_S
+        self._silent_s = self._garbled_s = 0
+        self._lost_s = _PATIENCE_S
 
     @property
     def heard(self) -> bool:

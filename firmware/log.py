@@ -102,9 +102,9 @@ class Log:
                 return first
         return None
 
-    def batches(self, first: int) -> "Iterator[bytes]":
+    def pieces(self, first: int) -> "Iterator[bytes]":
         """The records of a file that no station has acknowledged, a few at a time, end to end."""
-        for records, _ in self._pieces(first):
+        for records, _ in self._read(first):
             if records:
                 yield records
 
@@ -127,7 +127,7 @@ class Log:
             self._save()
         self._remove(first)
 
-    def _pieces(self, first: int) -> "Iterator[tuple[bytes, int]]":
+    def _read(self, first: int) -> "Iterator[tuple[bytes, int]]":
         """The waiting records of each piece of a file, and the number of its damaged ones."""
         offset, size = 0, _PIECE_SIZE
         while size == _PIECE_SIZE:
@@ -146,7 +146,7 @@ class Log:
     def _count(self, first: int) -> "tuple[int, int]":
         """How many records of a file are waiting, and how many are damaged."""
         waiting = damaged = 0
-        for records, count in self._pieces(first):
+        for records, count in self._read(first):
             waiting += len(records) // RECORD_SIZE
             damaged += count
         return waiting, damaged

@@ -13,7 +13,7 @@ from firmware.protocol import MAX_REPLY_SIZE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Generator
+    from collections.abc import Generator, Iterator
     from typing import TypeVar
 
     from firmware.hardware import Clock, Link
@@ -74,9 +74,14 @@ class Client:
         if len(body) != 3 or body[:2] != packet_id or body[2] > 2:
             raise MqttError("the broker refused the subscription")
 
-    def publish(self, topic: str, payload: bytes) -> "Steps[None]":
+    def publish(self, topic: str, size: int, parts: "Iterator[bytes]") -> "Steps[None]":
+        """Send a payload of `size` bytes, holding only one of its parts at a time."""
         self._unconfirmed = True
-        yield from self._send(_PUBLISH | _AT_LEAST_ONCE, _text(topic), self._next_id(), payload)
+        first = next(parts)
+        kind, start = _PUBLISH | _AT_LEAST_ONCE, _text(topic) + self._next_id()
+        yield from self._send(kind, start, first, to_follow=size - len(first))
+        for part in parts:
+            yield from self._write(part)
 
     def receive(self) -> "Steps[bytes]":
         """The payload of the next message. After a timeout it may be called again."""
@@ -102,15 +107,18 @@ class Client:
         if self._clock.ticks_diff(self._clock.ticks_ms(), self._since) >= self._timeout_ms:
             raise OSError(ETIMEDOUT, "timed out")
 
-    def _send(self, kind: int, *parts: bytes) -> "Steps[None]":
+    def _send(self, kind: int, *parts: bytes, to_follow: int = 0) -> "Steps[None]":
         header = bytearray((kind,))
-        size = sum(len(part) for part in parts)
+        size = sum(len(part) for part in parts) + to_follow
         while size > 0x7F:
             header.append(size & 0x7F | 0x80)
             size >>= 7
         header.append(size)
         # One buffer, since a second small write would wait a round trip for the first (Nagle).
-        unsent = memoryview(b"".join((bytes(header),) + parts))
+        yield from self._write(b"".join((bytes(header),) + parts))
+
+    def _write(self, data: bytes) -> "Steps[None]":
+        unsent = memoryview(data)
         while len(unsent):
             sent = self._link.send(unsent)
             unsent = unsent[sent:]

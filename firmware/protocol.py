@@ -14,6 +14,10 @@ from hashlib import sha256
 from firmware.port import const
 from firmware.record import RECORD_FORMAT, RECORD_SIZE
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
+
 PROTOCOL_VERSION = 1
 MAX_BATCH_RECORDS = 512
 MAX_MESSAGE_SIZE = 60_000  # from a node
@@ -79,13 +83,16 @@ def topic_node(topic: str) -> "str | None":
 
 def hmac_sha256(key: bytes, *parts: "bytes | memoryview") -> bytes:
     """RFC 2104, which MicroPython does not have."""
-    if len(key) > 64:
-        key = sha256(key).digest()
-    key += bytes(64 - len(key))
-    inner = sha256(bytes([byte ^ 0x36 for byte in key]))
+    inner = sha256(_padded(key, 0x36))
     for part in parts:
         inner.update(part)
-    return sha256(bytes([byte ^ 0x5C for byte in key]) + inner.digest()).digest()
+    return sha256(_padded(key, 0x5C) + inner.digest()).digest()
+
+
+def _padded(key: bytes, mask: int) -> bytes:
+    if len(key) > 64:
+        key = sha256(key).digest()
+    return bytes([byte ^ mask for byte in key + bytes(64 - len(key))])
 
 
 def broker_password(key: bytes) -> str:
@@ -95,8 +102,19 @@ def broker_password(key: bytes) -> str:
 
 def seal(key: bytes, node: str, kind: int, *body: bytes) -> bytes:
     """Sign a message whose body is the given parts, end to end."""
-    parts = (bytes((PROTOCOL_VERSION, kind)),) + body
-    return b"".join(parts + (hmac_sha256(key, node.encode(), b"\0", *parts),))
+    return b"".join(_sealing(key, node, kind, b"", body))
+
+
+def _sealing(
+    key: bytes, node: str, kind: int, start: bytes, rest: "Iterable[bytes]"
+) -> "Iterator[bytes]":
+    start = bytes((PROTOCOL_VERSION, kind)) + start
+    inner = sha256(_padded(key, 0x36) + node.encode() + b"\0" + start)
+    yield start
+    for part in rest:
+        inner.update(part)
+        yield part
+    yield sha256(_padded(key, 0x5C) + inner.digest()).digest()
 
 
 def unseal(key: bytes, node: str, payload: bytes) -> Message:
@@ -121,7 +139,16 @@ def message_tag(payload: bytes) -> bytes:
 
 
 def encode_batch(key: bytes, node: str, log_id: str, records: bytes) -> bytes:
-    return seal(key, node, BATCH, bytes((RECORD_FORMAT,)), unhexlify(log_id), records)
+    return b"".join(batch_parts(key, node, log_id, (records,)))
+
+
+def batch_parts(key: bytes, node: str, log_id: str, pieces: "Iterable[bytes]") -> "Iterator[bytes]":
+    """A batch that is never in memory all at once. The last part is its signature."""
+    return _sealing(key, node, BATCH, bytes((RECORD_FORMAT,)) + unhexlify(log_id), pieces)
+
+
+def batch_size(records: int) -> int:
+    return 3 + _ID_SIZE + records * RECORD_SIZE + _SIGNATURE_SIZE
 
 
 def decode_batch(message: Message) -> Batch:

@@ -23,7 +23,7 @@ def write_rescue(key: bytes, node: str, log: "Log") -> "Iterator[bytes]":
     yield MAGIC + bytes((RESCUE_FORMAT,)) + _part(node.encode())
     first = log.next_file()
     while first is not None:
-        for records in log.batches(first):
+        for records in log.pieces(first):
             yield _part(encode_batch(key, node, log.id, records))
         first = log.next_file(first)
     yield _part(b"")

@@ -5,11 +5,11 @@ from errno import ETIMEDOUT
 from firmware import protocol
 from firmware.mqtt import Client
 from firmware.port import const
-from firmware.record import record_sequences
+from firmware.record import RECORD_SIZE, record_sequences
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterable, Iterator
 
     from firmware.hardware import Clock, Link
     from firmware.log import Log
@@ -39,8 +39,7 @@ class Visit:
 
     def tell(self, payload: bytes) -> "Steps[None]":
         """Publish a sealed message that has no reply."""
-        self._client.allow(_REPLY_MS)
-        yield from self._client.publish(protocol.up_topic(self._settings.node), payload)
+        return self._publish(len(payload), iter((payload,)))
 
     def ask(self, payload: bytes, match: "Callable[[protocol.Message], T | None]") -> "Steps[T]":
         """Publish a sealed message, up to three times, until `match` makes something of a reply.
@@ -48,34 +47,30 @@ class Visit:
         `match` sees only messages that the node's key signed. Those that it answers with None or
         a ProtocolError are passed over, and earn no more time.
         """
-        for _ in range(_TRIES):
-            yield from self.tell(payload)
-            try:
-                return (yield from self._reply(match))
-            except OSError as error:
-                if error.errno != ETIMEDOUT:
-                    raise
-        raise OSError(ETIMEDOUT, "the station does not answer")
+        return self._insist(lambda: self.tell(payload), match)
 
     def upload(self, log: "Log") -> "Steps[None]":
-        """Offer each file of the log once, oldest first, in batches."""
+        """Offer each file of the log once, oldest first, as a batch."""
         first = log.next_file()
         while first is not None:
-            stored = []
-            try:
-                for records in log.batches(first):
-                    stored += yield from self._deliver(log.id, records)
-            except OSError:
-                log.free(first, stored)  # a poor link must still get a little further each time
-                raise
-            log.free(first, stored)
+            log.free(first, (yield from self._deliver(log.id, lambda at=first: log.pieces(at))))
             first = log.next_file(first)
 
-    def _deliver(self, log_id: str, records: bytes) -> "Steps[list[int]]":
-        """The sequences that the station says it has, out of those sent."""
-        sent = record_sequences(records)
-        payload = protocol.encode_batch(self._settings.key, self._settings.node, log_id, records)
-        tag = protocol.message_tag(payload)
+    def _deliver(self, log_id: str, read: "Callable[[], Iterable[bytes]]") -> "Steps[list[int]]":
+        """The sequences that the station says it has, out of those that `read` gives."""
+        sent = [sequence for piece in read() for sequence in record_sequences(piece)]
+        if not sent:
+            return []
+        tag = b""
+
+        def parts() -> "Iterator[bytes]":
+            nonlocal tag
+            pieces = _first_bytes(read(), len(sent) * RECORD_SIZE)  # the log may grow meanwhile
+            for part in protocol.batch_parts(
+                self._settings.key, self._settings.node, log_id, pieces
+            ):
+                tag = protocol.message_tag(part)
+                yield part
 
         def match(message: protocol.Message) -> "list[int] | None":
             answer = protocol.decode_acknowledgement(message)
@@ -83,7 +78,24 @@ class Visit:
                 return None  # late or replayed: it is about another batch
             return [sequence for sequence in answer.sequences if sequence in sent]
 
-        return (yield from self.ask(payload, match))
+        size = protocol.batch_size(len(sent))
+        return (yield from self._insist(lambda: self._publish(size, parts()), match))
+
+    def _publish(self, size: int, parts: "Iterator[bytes]") -> "Steps[None]":
+        self._client.allow(_REPLY_MS)
+        yield from self._client.publish(protocol.up_topic(self._settings.node), size, parts)
+
+    def _insist(
+        self, publish: "Callable[[], Steps[None]]", match: "Callable[[protocol.Message], T | None]"
+    ) -> "Steps[T]":
+        for _ in range(_TRIES):
+            yield from publish()
+            try:
+                return (yield from self._reply(match))
+            except OSError as error:
+                if error.errno != ETIMEDOUT:
+                    raise
+        raise OSError(ETIMEDOUT, "the station does not answer")
 
     def _reply(self, match: "Callable[[protocol.Message], T | None]") -> "Steps[T]":
         while True:
@@ -94,3 +106,12 @@ class Visit:
                 continue
             if found is not None:
                 return found
+
+
+def _first_bytes(pieces: "Iterable[bytes]", size: int) -> "Iterator[bytes]":
+    for piece in pieces:
+        yield piece if len(piece) <= size else piece[:size]
+        size -= len(piece)
+        if size <= 0:
+            return
+    raise OSError("a full log dropped the batch on its way")

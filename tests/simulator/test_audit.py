@@ -25,9 +25,9 @@ def test_firmware_that_frees_records_before_the_acknowledgement_loses_some(tmp_p
 
     def hasty_upload(visit, log):
         while (first := log.next_file()) is not None:
-            records = b"".join(log.batches(first))
+            records = b"".join(log.pieces(first))
             log.free(first, record_sequences(records))
-            yield from visit._deliver(log.id, records)
+            yield from visit._deliver(log.id, lambda records=records: [records])
 
     monkeypatch.setattr(Visit, "upload", hasty_upload)
     assert verdict(tmp_path, BAD_RADIO, hours=3, faults=True).keys() == {"lost"}
