@@ -2,6 +2,7 @@
 
 import subprocess
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import mpy_cross
@@ -21,6 +22,11 @@ def loader_source() -> bytes:
 
 def compile_firmware() -> dict[str, bytes]:
     """The files of one slot, by their names in it."""
+    return dict(_compiled())
+
+
+@cache
+def _compiled() -> dict[str, bytes]:
     sources = {
         path.relative_to(_SOURCE.parent).as_posix(): path.read_text(encoding="utf-8")
         for path in sorted(set(_SOURCE.rglob("*.py")) - {_LOADER, _TYPES_ONLY})

@@ -4,6 +4,7 @@ A file rather than memory, so that the node's heap can be as small as a board's.
 """
 
 import os
+from errno import EIO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,6 +12,8 @@ if TYPE_CHECKING:
 
 BLOCK_SIZE = 4096
 BLOCK_COUNT = 512  # from 0x200000 to the end of 4 MB
+# What MicroPython prints when it collects a file that a power cut left open.
+COLLECTED = "OSError: [Errno 5] EIO"
 _PAGE = 256
 _ERASED = b"\xff" * _PAGE
 
@@ -45,7 +48,7 @@ class Flash:
         vfs = __import__("vfs")
         if self._mounted:
             vfs.umount(self._mounted[0])
-            self._mounted[1].on = False
+            self._mounted[1].past = True
         self._mounted = None
         power = _Power(self)
         vfs.mount(vfs.VfsLfs2(power), folder)
@@ -98,23 +101,30 @@ class Flash:
 class _Power:
     """The block device of one power-up.
 
-    It stays dead after a cut, so that files left open then write nothing when they are collected.
+    It stays dead after a cut. Once `past`, files left open write nothing when they are collected.
     """
 
     def __init__(self, flash: Flash) -> None:
         self._flash = flash
         self.on = True
+        self.past = False
 
     def readblocks(self, block: int, buffer: "Any", offset: int = 0) -> int:
+        if self.past:
+            return -EIO
         if not self.on:
             raise PowerCut
         self._flash.read(block * BLOCK_SIZE + offset, buffer)
         return 0
 
     def writeblocks(self, block: int, data: "Any", offset: int = 0) -> int:
+        if self.past:
+            return -EIO
         return self._change(self._flash.program, block * BLOCK_SIZE + offset, data)
 
     def ioctl(self, operation: int, argument: int) -> int:
+        if self.past:
+            return -EIO
         if operation == 6:
             return self._change(self._flash.erase, argument)
         return {4: len(self._flash.erases), 5: BLOCK_SIZE}.get(operation, 0)

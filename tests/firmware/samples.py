@@ -1,6 +1,7 @@
 """Settings and segments for tests. Runs under MicroPython too."""
 
 from firmware.record import CHANNELS, SENSORS, Segment
+from tests.firmware.standins import START
 
 KEY = bytes(range(32))
 NODE = "bus-7"
@@ -12,7 +13,6 @@ GRID = {
     "rows": 11,
     "columns": 15,
 }
-START = 820_540_800  # 2026-01-01 in seconds since 2000
 
 
 def terminus(ssid="depot", host="127.0.0.1", port=1883, **others):
@@ -41,3 +41,8 @@ def segment(number):
     return Segment(
         time, 22_250_000, 114_150_000, 170, 950, 170, 9, 8, 0, status, readings, readings
     )
+
+
+def waiting_in(log, first):
+    """All the records of one file of a log that await a station."""
+    return b"".join(log.pieces(first))

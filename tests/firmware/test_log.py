@@ -12,7 +12,7 @@ import firmware.log
 from firmware.files import Files
 from firmware.log import Log, LogError, decode_entries
 from firmware.record import decode_record, record_sequences
-from tests.firmware.samples import segment
+from tests.firmware.samples import segment, waiting_in
 
 
 def open_log(folder, files=Files, random=lambda size: b"\xab" * size):
@@ -28,7 +28,7 @@ def fill(log, count):
 def waiting(log):
     sequences, first = [], log.next_file()
     while first is not None:
-        sequences += record_sequences(log.read(first))
+        sequences += record_sequences(waiting_in(log, first))
         first = log.next_file(first)
     return sequences
 
@@ -37,7 +37,7 @@ def test_a_log_of_the_first_format_still_opens(tmp_path):
     shutil.copytree(Path(__file__).parents[1] / "fixtures" / "log-1", tmp_path / "flash")
     log = open_log(tmp_path / "flash")
     assert (log.id, log.backlog, log.dropped) == ("0123456789abcdef", 2, 34)
-    record = decode_record(log.read(34)[114:])
+    record = decode_record(waiting_in(log, 34)[114:])
     assert (record["sequence"], record["time"], record["lat"]) == (35, 820_547_100, 22_250_000)
     assert (record["pms_pm25"], record["ox_ae_mean"]) == (246, 263)
     assert waiting(fill(log, 1)) == [34, 35, 36]
@@ -129,7 +129,7 @@ def test_whatever_happens_every_record_not_freed_is_there(steps):
             elif action == "boot":
                 log = open_log(folder)
             elif (first := log.next_file(number - 25)) is not None:
-                freed = record_sequences(log.read(first))[: number + 1]
+                freed = record_sequences(waiting_in(log, first))[: number + 1]
                 log.free(first, freed)
                 owed -= set(freed)
             assert owed <= set(waiting(log))

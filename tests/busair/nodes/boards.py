@@ -1,0 +1,142 @@
+"""Boards on a cable: an ESP32's serial bootloader, and MicroPython on a pseudo-terminal."""
+
+import fcntl
+import hashlib
+import os
+import queue
+import select
+import struct
+import subprocess
+import termios
+import threading
+import tty
+import zlib
+from contextlib import contextmanager, suppress
+
+from tests.firmware.standins import START
+
+_SPI_COMMAND, _SPI_OPERATION, _SPI_DATA = 0x3FF42000, 0x3FF42024, 0x3FF42080
+_CHIP_MAGIC, _CLOCK_DIVIDER = 0x40001000, 0x3FF40014
+
+
+class SerialBootloader:
+    """Espressif's serial protocol, as its flasher stub speaks it, on the terminal `port`."""
+
+    def __init__(self, megabytes=4):
+        self.flash = bytearray(b"\xff") * (megabytes << 20)
+        self._registers = {_CHIP_MAGIC: 0x00F01D83, _CLOCK_DIVIDER: 347}
+
+    def __enter__(self):
+        self._line, self._terminal = os.openpty()
+        self.port = os.ttyname(self._terminal)
+        tty.setraw(self._terminal)
+        self._thread = threading.Thread(target=self._converse, daemon=True)
+        self._thread.start()
+        self._replies = queue.Queue()
+        threading.Thread(target=self._talk, daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        os.close(self._terminal)
+        self._thread.join()
+        self._replies.put(None)
+        os.close(self._line)
+
+    def _converse(self):
+        unread = b""
+        with suppress(OSError):  # once the terminal has closed
+            while data := os.read(self._line, 65536):
+                *frames, unread = (unread + data).split(b"\xc0")
+                for frame in frames:
+                    packet = frame.replace(b"\xdb\xdc", b"\xc0").replace(b"\xdb\xdd", b"\xdb")
+                    if len(packet) >= 8:
+                        self._replies.put(self._answer(packet[1], packet[8:]))
+
+    def _talk(self):
+        """On a thread of its own, since esptool confirms each sector while more are being sent."""
+        for replies in iter(self._replies.get, None):
+            for reply in replies:
+                escaped = reply.replace(b"\xdb", b"\xdb\xdd").replace(b"\xc0", b"\xdb\xdc")
+                os.write(self._line, b"\xc0" + escaped + b"\xc0")
+
+    def _answer(self, command, body):
+        def reply(value=0, data=b"", status=b"\0\0"):
+            return struct.pack("<BBHI", 1, command, len(data) + 2, value) + data + status
+
+        first, second, _, fourth = struct.unpack_from("<4I", body + bytes(16))
+        match command:
+            case 0x08:  # sync
+                return [reply()] * 8
+            case 0x09:
+                self._write_register(first, second)
+            case 0x0A:
+                return [reply(self._registers.get(first, 0))]
+            case 0x10:  # begin a compressed write
+                self._at, self._inflater = fourth, zlib.decompressobj()
+            case 0x11:
+                data = self._inflater.decompress(body[16:])
+                self.flash[self._at : self._at + len(data)] = data
+                self._at += len(data)
+            case 0x13:
+                return [reply(data=hashlib.md5(self.flash[first : first + second]).digest())]
+            case 0x14:  # security information, which the original ESP32 lacks
+                return [reply(status=b"\1\5")]
+            case 0xD2:  # read
+                data = bytes(self.flash[first : first + second])
+                sectors = [data[at : at + 4096] for at in range(0, len(data), 4096)]
+                return [reply(), *sectors, hashlib.md5(data).digest()]
+        return [reply()]
+
+    def _write_register(self, address, value):
+        if address != _SPI_COMMAND:
+            self._registers[address] = value
+        elif self._registers[_SPI_OPERATION] & 0xFF == 0x9F:  # the flash's JEDEC id
+            self._registers[_SPI_DATA] = 0x40EF | (len(self.flash).bit_length() - 1) << 16
+
+
+@contextmanager
+def plugged_in(micropython, image, damage=lambda data: data, **job):
+    """Boots the image, and gives the name of its serial port and all that it has printed.
+
+    Two terminals are joined, since a port must be raw and the board's end must hear Ctrl-C.
+    """
+    (board_line, board), (port_line, port) = os.openpty(), os.openpty()
+    tty.setraw(port)
+    tty.setraw(board)
+    modes = termios.tcgetattr(board)
+    modes[3] |= termios.ISIG | termios.NOFLSH
+    termios.tcsetattr(board, termios.TCSANOW, modes)
+    job |= {"flash": str(image), "start": START, "console": True}
+    command, environment = micropython.command("boot.py", image.parent, job, "-i")
+    process = subprocess.Popen(
+        command,
+        env=environment,
+        stdin=board,
+        stdout=board,
+        stderr=board,
+        start_new_session=True,
+        preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0),
+    )
+    printed, unplugged = bytearray(os.read(board_line, 1)), threading.Event()
+
+    def carry():
+        while not unplugged.is_set():
+            for line in select.select([board_line, port_line], [], [], 0.05)[0]:
+                data = os.read(line, 4096)
+                if line == board_line:
+                    printed.extend(data)
+                    os.write(port_line, damage(data))
+                else:
+                    os.write(board_line, data)
+
+    cable = threading.Thread(target=carry, daemon=True)
+    cable.start()
+    try:
+        yield os.ttyname(port), printed
+    finally:
+        unplugged.set()
+        process.kill()
+        process.wait()
+        cable.join(5)
+        for end in (board_line, board, port_line, port):
+            os.close(end)
