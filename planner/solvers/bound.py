@@ -21,6 +21,7 @@ from planner.solvers.model import Model
 
 _ROUND = 50  # iterations between two bounds
 _LEAST_PASSES = 24_000  # A smaller problem gains nothing from more iterations.
+_LIMIT_NORM = 8  # the length that the row of a budget or a minimum coverage is scaled to
 _REBATE = 2.0  # the step of a rebate beside that of its item's value
 
 Floats = NDArray[np.float64]
@@ -43,7 +44,7 @@ def relaxation_bounds(model: Model, work: float) -> Iterator[float]:
         per_route, room = model.sensors.astype(float), model.max_sensors
     elif model.max_uncovered < math.inf:
         per_item, room = model.weights, model.max_uncovered
-    norm = math.hypot(np.linalg.norm(per_route), np.linalg.norm(per_item)) / 8 or 1.0
+    norm = math.hypot(np.linalg.norm(per_route), np.linalg.norm(per_item)) / _LIMIT_NORM or 1.0
     per_route, per_item, room = per_route / norm, per_item / norm, room / norm
     floor = model.hard.astype(float)
 
@@ -60,8 +61,9 @@ def relaxation_bounds(model: Model, work: float) -> Iterator[float]:
     dual = np.zeros(model.items), np.zeros(passes.nnz), np.zeros(1)
     # Rare items count for more: a busy one is covered by almost any choice.
     item_steps = 1 / (lengths + needs)
-    route_steps = 1 / (model.by_route @ (item_steps * (lengths + needs)) + 1)
-    cover_steps = 1 / (2 * needs * item_steps * (lengths + needs))
+    route_steps = 1 / (np.diff(model.by_route.indptr) + 1)
+    cover_steps = 1 / (2 * needs)
+    toll_step = 0.5 / _LIMIT_NORM**2 / max(route_steps.mean(), 0.5 * per_item.any())
     balance = (costs.sum() + weights.sum()) / (model.routes + model.items) or 1.0
     for _ in range(int(work / max(passes.nnz, _LEAST_PASSES)) // _ROUND + 1):
         before = [array.copy() for array in (*primal, dual[0])]
@@ -70,7 +72,7 @@ def relaxation_bounds(model: Model, work: float) -> Iterator[float]:
             (costs, weights, per_route, per_item),
             room,
             (route_steps / balance, cover_steps / balance, item_steps * balance),
-            balance / 8**2 / max(route_steps.mean(), per_item.any() * 0.5) * 0.5,
+            toll_step * balance,
             primal,
             dual,
             (np.zeros(model.routes), np.zeros(model.items), np.zeros(model.routes)),
@@ -92,7 +94,7 @@ def round_up(model: Model, bound: float) -> float:
     problem, aim = model.problem, model.aim
     weight_step = aim.uncovered * _step(problem.weights[problem.coverable]) / problem.total_weight
     cost_step = aim.cost * _step(problem.costs) / problem.total_cost
-    if bound <= 0 or (aim.uncovered and not weight_step) or (aim.cost and not cost_step):
+    if not bound > 0 or (aim.uncovered and not weight_step) or (aim.cost and not cost_step):
         return bound
     fine, coarse = sorted((weight_step, cost_step))
     safe = bound - 1e-9

@@ -16,21 +16,22 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.solvers.container import Container, Kind, Molecule, Parameters
-from planner.solvers.operators import Operators, Structure
+from planner.solvers.operators import Operators
 from planner.solvers.run import Run
+from planner.solvers.walks import Structure
 
 # Reactions under way at once. With an evaluation limit this is fixed, and they are settled in the
 # order in which they were drawn, so the number of cores cannot change the outcome.
 _LANES = 4
-_MOLECULES_PER_LANE = 3
-_COLLISION_RATE = 0.6
+_MOLECULES_PER_LANE = 4
+_COLLISION_RATE = 0.55
 # The first walks try each route this often. Later ones are longer by a share of all moves so far.
-_FIRST_SWEEPS = 30
+_FIRST_SWEEPS = 100
 _GROWTH = 1 / 15
 _LEAST_MOVES = 8000  # A shorter walk takes less time than its setting up.
 _ALIKE = 0.1  # the share of its routes in which a choice may differ from its like
 # How often a wall hit keeps the covered items and looks for a cheaper cover of them.
-_TIGHTENING_RATE, _TIGHTENING_RATE_AT_FULL_COVERAGE = 0.3, 0.75
+_TIGHTENING_RATE = 0.6
 
 _Reactants = list[Molecule[Structure]]
 
@@ -116,9 +117,7 @@ class TunedCro:
         moves, seed = self._grant(min(among, model.routes)), self._seed()
         unchanged = []
         if kind == "wall":
-            full = (model.counts(worse.choice) >= model.needs).all()
-            rate = _TIGHTENING_RATE_AT_FULL_COVERAGE if full else _TIGHTENING_RATE
-            if self._random.random() < rate:
+            if self._random.random() < _TIGHTENING_RATE:
                 operator = partial(operators.tighten, worse, moves, seed)
             else:
                 vigour = reactants[0].kinetic / (reactants[0].kinetic + self._scale)
@@ -141,8 +140,10 @@ class TunedCro:
         """Moves for a walk among so many routes."""
         run = self._run
         sweeps = _FIRST_SWEEPS + _GROWTH * self._granted / run.model.routes / self._lanes
-        moves = max(routes * sweeps, min(_LEAST_MOVES, run.max_evaluations / 50))
-        moves = int(min(moves, run.max_evaluations - self._granted))
+        # A low limit is spread over several short walks.
+        most = max(routes * _FIRST_SWEEPS / 4, run.max_evaluations / 40)
+        moves = max(routes * sweeps, _LEAST_MOVES)
+        moves = int(min(moves, most, run.max_evaluations - self._granted))
         self._granted += moves
         return moves
 

@@ -44,6 +44,7 @@ class Run:
         seconds: float | None = None,
         evaluations: int | None = None,
         progress: Callable[[Progress], None] | None = None,
+        started: float | None = None,
     ) -> None:
         self.model = model
         self.max_seconds = math.inf if seconds is None else seconds
@@ -56,7 +57,7 @@ class Run:
         self.history: list[Improvement] = []
         self.stage: Stage = "searching"
         self._progress = progress
-        self._started = time.perf_counter()
+        self._started = time.perf_counter() if started is None else started
         self._best_value = math.inf
         self._bound_lock = threading.Lock()
         self._next_report = 0.0

@@ -1,6 +1,7 @@
 """Run a solver on a problem, and say how good its plan is."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -64,7 +65,8 @@ def solve(
         seconds = _CRO_SECONDS if solver == "cro" else None
         evaluations = paper.EVALUATIONS if solver in ("cro-paper", "sga", "srm") else None
     load_kernels(progress)
-    run = Run(Model(problem), seconds, evaluations, progress)
+    started = time.perf_counter()
+    run = Run(Model(problem), seconds, evaluations, progress, started)
     _check_budget(run.model)
     interrupted = False
     try:

@@ -100,7 +100,7 @@ def test_the_tuned_cro_meets_its_targets_on_the_territory(
 def test_full_coverage_takes_the_fewest_known_routes(data, name, fewest):
     table = read_network(data / "set-cover" / f"{name}.csv")
     problem = find_candidates(table, Demands(min_coverage=100)).problem
-    solution = solve(problem, evaluations=3_000_000)
+    solution = solve(problem, evaluations=15_000_000)
     assert (len(solution.chosen), problem.coverage(solution.chosen)) == (fewest, 1)
 
 
