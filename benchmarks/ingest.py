@@ -1,6 +1,6 @@
 """Records a second through MQTT, signed, committed and acknowledged, from 200 nodes at once.
 
-The peers are a bare `executemany` of the same rows into the same table, and the subscriber that
+The peers are a bare `executemany` of the same rows into SQLite, and the subscriber that
 one would write first: paho, with an ORM commit for each message. The records are synthetic.
 """
 
@@ -33,7 +33,7 @@ from firmware.record import EPOCH, RECORD_SIZE, decode_record
 from tests.basestation.fleet import LOG, make_plan
 from tests.basestation.servers import Mosquitto, PostgreSQL, StationProcess
 
-BACKLOG = 40 * 34  # records a node: about four days of driving
+BACKLOG = 30 * 34  # records a node: about three days of driving
 ROWS_A_COMMIT = 400
 
 
@@ -52,7 +52,7 @@ def row_of(node: int, raw: bytes) -> dict[str, Any]:
     }
 
 
-def bare(folder: Path) -> float:
+def bare(folder: Path, indexed: bool) -> float:
     """In the order in which the batches arrive, with commits as durable as the station's."""
     open_database(folder).close()
     made = np.stack([make_records(node, 0, BACKLOG) for node in range(NODES)])
@@ -64,6 +64,8 @@ def bare(folder: Path) -> float:
     ]
     with closing(sqlite3.connect(folder / SQLITE_FILE)) as connection:
         connection.execute("PRAGMA synchronous=FULL")
+        for index in () if indexed else schema.records.indexes:
+            connection.execute(f"DROP INDEX {index.name}")
         began = time.perf_counter()
         for start in range(0, len(rows), ROWS_A_COMMIT):
             insert = "INSERT INTO records VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)"
@@ -134,7 +136,10 @@ def rate(folder: Path, broker: Mosquitto | None, url: str | None, workers: int) 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name, PostgreSQL() as postgresql:
         folder = Path(name)
-        rates = {"Bare `executemany`, SQLite": bare(folder / "bare")}
+        rates = {
+            "Bare `executemany`, no index": bare(folder / "bare", False),
+            "Bare `executemany`, the station's indexes": bare(folder / "indexed", True),
+        }
         for number, (label, external, central, workers) in enumerate(
             (
                 ("Plain paho and ORM, Mosquitto, SQLite", True, False, 0),
@@ -148,11 +153,17 @@ def main() -> None:
                 broker = stack.enter_context(Mosquitto(folder / f"m{number}")) if external else None
                 url = postgresql.new_database() if central else None
                 rates[label] = rate(folder / str(number), broker, url, workers)
-    ceiling, plain, *_ = rates.values()
+    ceiling, indexed, plain, *_ = rates.values()
     print(f"{NODES} nodes, {BACKLOG:,} records each, in batches of {BATCH_RECORDS}.")
-    print_heading("Ingest", "Records/s", "Share of bare", "Times plain")
+    print_heading("Ingest", "Records/s", "Share of bare", "Share of bare, indexed", "Times plain")
     for label, found in rates.items():
-        print_row(label, f"{found:,.0f}", f"{found / ceiling:.0%}", f"{found / plain:.1f}")
+        print_row(
+            label,
+            f"{found:,.0f}",
+            f"{found / ceiling:.0%}",
+            f"{found / indexed:.0%}",
+            f"{found / plain:.1f}",
+        )
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from basestation.storage.database import Database
 
 
 def show_fit(fit: Fit, judgement: Judgement, clock: Clock, notes: Sequence[str]) -> None:
-    from basestation.calibration.report import equation, split_sentence  # loads matplotlib
+    from busair.calibration_report import equation, split_sentence  # loads matplotlib
 
     typer.echo("\n".join([*notes, split_sentence(fit, clock), "", equation(fit), ""]))
     unit = QUANTITIES[fit.source.quantity].unit

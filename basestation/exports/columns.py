@@ -1,11 +1,10 @@
 """Records as a table, with raw values beside corrected ones. docs/data.md names the columns."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
+from basestation.exports.table import Column, Table, column, numbers, times
 from basestation.figures.drift import Drift
 from basestation.figures.selection import Scope
 from basestation.readings.conversions import SOURCES, Floats
@@ -15,59 +14,43 @@ from basestation.storage.records import log_name
 from firmware.record import CHANNELS
 
 
-def numbers(values: Floats, decimals: int = 2) -> Any:
-    """NaN becomes an empty cell."""
-    return pa.array(values.round(decimals) + 0.0, from_pandas=True)
-
-
-def texts(keys: Integers, word: Callable[[int], str]) -> Any:
-    distinct, places = np.unique(keys, return_inverse=True)
-    return pa.array([word(key) for key in distinct.tolist()], pa.string()).take(places)
-
-
-def times(seconds: Integers) -> Any:
-    return pa.array(np.datetime_as_string(seconds.astype("M8[s]"), timezone="UTC"), pa.string())
-
-
-def raw_columns(read: Callable[[str], Floats]) -> dict[str, Any]:
+def raw_columns(read: Callable[[str], Floats]) -> Table:
     # Four decimals hold every step of every sensor: a gas cell's is a sixteenth of a millivolt.
     return {f"raw_{channel}": numbers(read(channel), 4) for channel in CHANNELS}
 
 
-def record_table(scope: Scope, sheet: Sheet, drift: Drift) -> Any:
-    found = sheet.records
-    row, column = np.divmod(found["cell"], scope.grid.columns)
-    outside = found["cell"] < 0
-    columns = {
+def record_table(scope: Scope, sheet: Sheet, drift: Drift) -> Table:
+    found, width = sheet.records, scope.grid.columns
+    same = np.zeros(len(found), np.int64)
+    table = {
         "time": times(found["time"]),
-        "node": texts(found["node"], scope.names.__getitem__),
-        "simulated": np.full(len(found), scope.simulated),
-        "log_id": texts(found["log_id"], log_name),
-        "sequence": found["sequence"].copy(),
-        "lat": found["lat"] / 1e6,
-        "lon": found["lon"] / 1e6,
-        "row": pa.array(row, mask=outside),
-        "column": pa.array(column, mask=outside),
-        "duration_s": found["duration"].copy(),
-        "length_m": found["length"].copy(),
-        "samples": found["samples"].copy(),
-        "hdop": numbers(np.where(found["hdop"] > 0, found["hdop"] / 10, np.nan)),
-        "satellites": found["satellites"].copy(),
+        "node": column(found["node"], scope.names.get),
+        "simulated": Column([scope.simulated], same),
+        "log_id": column(found["log_id"], log_name),
+        "sequence": column(found["sequence"]),
+        "lat": column(found["lat"] / 1e6),
+        "lon": column(found["lon"] / 1e6),
+        "row": column(found["cell"], lambda cell: None if cell < 0 else cell // width),
+        "column": column(found["cell"], lambda cell: None if cell < 0 else cell % width),
+        "duration_s": column(found["duration"]),
+        "length_m": column(found["length"]),
+        "samples": column(found["samples"]),
+        "hdop": column(found["hdop"], lambda tenths: tenths / 10 or None),
+        "satellites": column(found["satellites"]),
         "flags": _flags(record_flags(found)),
-        "statistic": pa.repeat(scope.selection.statistic, len(found)),
+        "statistic": Column([scope.selection.statistic], same),
     }
     drifting = _drifting(scope, sheet, drift)
     for name in QUANTITIES:
         readings = sheet.readings(name)
-        methods, places = sheet.methods(readings)
-        columns[name] = numbers(readings.values)
-        columns[f"{name}_flags"] = _flags(readings.flags | _drift_flags(readings, drifting))
-        columns[f"{name}_calibration"] = pa.array(methods, pa.string()).take(places)
-    return pa.table(columns | raw_columns(sheet.raw))
+        table[name] = numbers(readings.values)
+        table[f"{name}_flags"] = _flags(readings.flags | _drift_flags(readings, drifting))
+        table[f"{name}_calibration"] = Column(*sheet.methods(readings))
+    return table | raw_columns(sheet.raw)
 
 
-def _flags(flags: Integers) -> Any:
-    return texts(flags, lambda bits: " ".join(flag_names(bits)))
+def _flags(flags: Integers) -> Column:
+    return column(flags, lambda bits: " ".join(flag_names(bits)))
 
 
 def _drifting(scope: Scope, sheet: Sheet, drift: Drift) -> dict[str, np.ndarray]:

@@ -1,15 +1,14 @@
 """The export formats. Each takes the same memory for a year as for an hour."""
 
-import io
 import json
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-from pyarrow import csv
 
-from basestation.exports.columns import numbers, raw_columns, record_table, texts, times
+from basestation.exports.columns import raw_columns, record_table
+from basestation.exports.table import Table, column, csv_lines, json_members, numbers, times
 from basestation.figures.cell_hours import group
 from basestation.figures.drift import Drift
 from basestation.figures.selection import Scope
@@ -19,8 +18,9 @@ from basestation.readings.sheet import Flag, Sheet
 from basestation.storage.records import STORED
 from planner.grid import wrap
 
-_PIECE_RECORDS = 4000
+_PIECE_RECORDS = 2500
 _FEATURES_AT_ONCE = 250
+_FEATURE = '{"type":"Feature","geometry":{"type":"Point","coordinates":[%s]},"properties":{%s}}'
 _OPENAQ_NAMES = {name: name for name in (*POLLUTANTS, "temperature")} | {
     "humidity": "relativehumidity"
 }
@@ -45,18 +45,13 @@ def _pieces(scope: Scope) -> Iterator[Sheet]:
             yield scope.sheet(sheet.records[start : start + _PIECE_RECORDS])
 
 
-def _csv(tables: Iterable[Any], header: bool = True) -> Iterator[bytes]:
-    """Nothing is quoted: the only text of a user's is a node's name, which needs none."""
-    for table in tables:
-        if header:
-            yield ",".join(table.column_names).encode() + b"\n"
-            header = False
-        file = io.BytesIO()
-        csv.write_csv(table, file, csv.WriteOptions(include_header=False, quoting_style="none"))
-        yield file.getvalue()
+def _csv(tables: Iterable[Table], header: bool = True) -> Iterator[bytes]:
+    for number, table in enumerate(tables):
+        heading = [",".join(table)] if header and not number else []
+        yield "\n".join([*heading, *csv_lines(table), ""]).encode()
 
 
-def _record_tables(scope: Scope) -> Iterator[Any]:
+def _record_tables(scope: Scope) -> Iterator[Table]:
     drift = Drift(scope)
     return (record_table(scope, sheet, drift) for sheet in _pieces(scope))
 
@@ -66,20 +61,15 @@ def _geojson(scope: Scope) -> Iterator[bytes]:
     yield f'{{"type":"FeatureCollection","simulated":{simulated},"features":['.encode()
     comma = ""
     for table in _record_tables(scope):
-        for start in range(0, len(table), _FEATURES_AT_ONCE):
-            features = map(_feature, table.slice(start, _FEATURES_AT_ONCE).to_pylist())
-            yield (comma + "\n" + ",\n".join(features)).encode()
+        points = csv_lines({name: table[name] for name in ("lon", "lat")})
+        features = map(_FEATURE.__mod__, zip(points, json_members(table), strict=True))
+        while text := ",\n".join(islice(features, _FEATURES_AT_ONCE)):
+            yield f"{comma}\n{text}".encode()
             comma = ","
     yield b"\n]}\n"
 
 
-def _feature(row: dict[str, Any]) -> str:
-    point = {"type": "Point", "coordinates": [row["lon"], row["lat"]]}
-    feature = {"type": "Feature", "geometry": point, "properties": row}
-    return json.dumps(feature, separators=(",", ":"))
-
-
-def _openair(scope: Scope, sheet: Sheet) -> Any:
+def _openair(scope: Scope, sheet: Sheet) -> Table:
     """A row for each cell and hour. A cell is a site."""
     inside = sheet.records["cell"] >= 0
     cell, hour, places = group(scope, sheet, inside)
@@ -91,30 +81,31 @@ def _openair(scope: Scope, sheet: Sheet) -> Any:
         return sums / np.where(counts > 0, counts, np.nan)
 
     grid = scope.grid
-    row, column = np.divmod(cell, grid.columns)
+    north, east = np.divmod(cell, grid.columns)
     uncalibrated = sum(
         (mean(np.float64(1) * (sheet.readings(name).flags & Flag.UNCALIBRATED)) > 0) << place
         for place, name in enumerate(POLLUTANTS)
     )
     columns = {
-        "date": texts(hour, lambda start: str(np.datetime64(start, "s")).replace("T", " ")),
-        "site": texts(cell, lambda number: "r{}c{}".format(*divmod(number, grid.columns))),
-        "latitude": numbers((grid.south + (row + 0.5) * grid.lat_step) / 1e6, 6),
-        "longitude": numbers(wrap(grid.west + (column + 0.5) * grid.lon_step) / 1e6, 6),
-        "simulated": np.full(len(cell), scope.simulated),
-        "passes": np.bincount(places),
+        "date": column(hour, lambda start: str(np.datetime64(start, "s")).replace("T", " ")),
+        "site": column(cell, lambda number: "r{}c{}".format(*divmod(number, grid.columns))),
+        "latitude": numbers((grid.south + (north + 0.5) * grid.lat_step) / 1e6, 6),
+        "longitude": numbers(wrap(grid.west + (east + 0.5) * grid.lon_step) / 1e6, 6),
+        "simulated": column(np.full(len(cell), scope.simulated)),
+        "passes": column(np.bincount(places)),
         **{name: numbers(mean(sheet.readings(name).values)) for name in QUANTITIES},
-        "uncalibrated": texts(np.asarray(uncalibrated), _pollutants_in),
+        "uncalibrated": column(np.asarray(uncalibrated), _pollutants_in),
         **raw_columns(lambda channel: mean(sheet.channel(channel))),
     }
-    return pa.table(columns).take(np.lexsort((cell, hour)))
+    order = np.lexsort((cell, hour))
+    return {name: each.select(order) for name, each in columns.items()}
 
 
 def _pollutants_in(bits: int) -> str:
     return " ".join(name for place, name in enumerate(POLLUTANTS) if bits >> place & 1)
 
 
-def _openaq(scope: Scope, sheet: Sheet) -> Any:
+def _openaq(scope: Scope, sheet: Sheet) -> Table:
     """A row for each reading that has a value. The format has no room for raw values or flags."""
     source = "busair_simulated" if scope.simulated else "busair"
     parameters = list(_OPENAQ_NAMES.values())
@@ -125,15 +116,13 @@ def _openaq(scope: Scope, sheet: Sheet) -> Any:
         node, place = divmod(key, len(parameters))
         return f"{source}-{scope.names[node]}-{parameters[place]}"
 
-    return pa.table(
-        {
-            "sensor_id": texts(sheet.records["node"][row] * len(parameters) + parameter, sensor_id),
-            "measure": numbers(values[row, parameter]),
-            "timestamp": times(sheet.records["time"]).take(row),
-            "longitude": sheet.records["lon"][row] / 1e6,
-            "latitude": sheet.records["lat"][row] / 1e6,
-        }
-    )
+    return {
+        "sensor_id": column(sheet.records["node"][row] * len(parameters) + parameter, sensor_id),
+        "measure": numbers(values[row, parameter]),
+        "timestamp": times(sheet.records["time"]).select(row),
+        "longitude": column(sheet.records["lon"] / 1e6).select(row),
+        "latitude": column(sheet.records["lat"] / 1e6).select(row),
+    }
 
 
 FORMATS = {

@@ -4,8 +4,11 @@ Each local day is judged alone, on the corrected means of moving buses. So a new
 mends a sensor also clears its days.
 """
 
+import math
+import threading
 from collections import defaultdict
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +34,8 @@ RELATIVE = 0.2
 _SENSORS = tuple(LIMITS)
 _NODE_BITS = 24
 _MAX_PAIRS = 1_000_000
+_BUSY_DAY = 20_000  # records
+_judging = threading.Lock()  # one day at a time, for the memory's sake
 
 
 class Verdict(NamedTuple):
@@ -48,18 +53,28 @@ class Drift:
         everyone = Selection(statistic="mean", simulated=scope.simulated)
         self._scope = Scope(scope.database, everyone)
 
-    def on(self, day: date) -> dict[tuple[int, str], Verdict]:
-        """By node and sensor. One that had too few peers on that day is left out."""
-        scope = self._scope
-        return {
-            (int(node), _SENSORS[int(sensor)]): Verdict(bool(drifting), offset, int(peers))
-            for span in scope.spans(*scope.clock.day(day))
-            for table in scope.summary("drift", span, lambda span=span: (_judge_day(scope, span),))
-            for node, sensor, drifting, offset, peers in table.tolist()
-        }
+    def on(self, day: date, *, roughly: bool = False) -> dict[tuple[int, str], Verdict]:
+        """By node and sensor. One that had too few peers on that day is left out.
+
+        With `roughly`, a busy day is judged afresh only when it has grown by about a tenth.
+        """
+        scope, verdicts = self._scope, {}
+        for span in scope.spans(*scope.clock.day(day)):
+            key = span
+            if roughly and span.records > _BUSY_DAY:
+                key = span._replace(records=round(10 * math.log(span.records)))
+            with _judging:
+                (table,) = scope.summary(
+                    ("drift", key == span), key, partial(_judge_day, scope, span)
+                )
+            for node, sensor, drifting, offset, peers in table.tolist():
+                verdicts[int(node), _SENSORS[int(sensor)]] = Verdict(
+                    bool(drifting), offset, int(peers)
+                )
+        return verdicts
 
 
-def _judge_day(scope: Scope, span: Span) -> Floats:
+def _judge_day(scope: Scope, span: Span) -> tuple[Floats]:
     # In a crowded cell-hour a node is compared with only some of the others, to bound the memory.
     reach = int(np.clip(_MAX_PAIRS // max(span.records, 1), MIN_PEERS, 12))
     pairs = defaultdict(list)
@@ -79,7 +94,7 @@ def _judge_day(scope: Scope, span: Span) -> Floats:
         for sensor, by_node in verdicts.items()
         for node, verdict in by_node.items()
     ]
-    return np.array(rows, np.float64).reshape(-1, 5)
+    return (np.array(rows, np.float64).reshape(-1, 5),)
 
 
 def _signal(sheet: Sheet, sensor: str) -> Floats:

@@ -200,7 +200,9 @@ def _latest_verdicts(scope: Scope, now: int) -> dict[tuple[int, str], tuple[date
     """Each sensor's verdict on the last day of the past week that it could be checked."""
     drift, today = Drift(scope), scope.clock.local(now).toordinal()
     days = map(date.fromordinal, range(today - _DRIFT_DAYS + 1, today + 1))
-    return {key: (day, verdict) for day in days for key, verdict in drift.on(day).items()}
+    return {
+        key: (day, verdict) for day in days for key, verdict in drift.on(day, roughly=True).items()
+    }
 
 
 def _sensor_status(name: str, state: State, checked: tuple[date, Verdict] | None) -> SensorStatus:

@@ -228,7 +228,11 @@ class Scope:
 
     def hour_starts(self, times: NDArray[np.int64]) -> NDArray[np.int64]:
         """The start of each time's local hour."""
-        # Every zone's offset is a whole number of quarter hours.
+        days = np.unique(times // DAY).tolist()
+        phases = {self.clock.hour_start(DAY * (day + end)) % HOUR for day in days for end in (0, 1)}
+        if len(phases) == 1:
+            return times - (times - phases.pop()) % HOUR
+        # The clocks changed by part of an hour. Every zone's offset is a whole number of quarters.
         quarters, places = np.unique(times // 900, return_inverse=True)
         starts = [self.clock.hour_start(quarter * 900) for quarter in quarters.tolist()]
         return np.array(starts, np.int64)[places]

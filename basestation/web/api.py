@@ -9,6 +9,9 @@ import numpy as np
 import sqlalchemy as sa
 from fastapi import APIRouter, Path, Query, Response
 
+from basestation.exports.columns import record_table
+from basestation.exports.formats import FORMATS
+from basestation.exports.table import rows
 from basestation.figures import delivery, fleet, history, maps
 from basestation.figures.drift import Drift
 from basestation.figures.local_time import Clock, utc
@@ -162,13 +165,9 @@ def _add_figures(router: APIRouter, database: Database) -> None:
 
 
 def _add_records(router: APIRouter, database: Database) -> None:
-    # The exports are imported when first used: pyarrow takes memory that a terminus can spare.
-
     @router.get("/records", summary="Records, a page at a time", tags=["Records"])
     def records(query: Annotated[asks.RecordsQuery, Query()]) -> Records:
         """In order of time, with the fields of the CSV export. Pass `next` back as `after`."""
-        from basestation.exports.columns import record_table
-
         scope = Scope(database, query.selection(), max_days=None)
         moment, number = map(int, (query.after or "0-0").split("-"))
         column = schema.records.c
@@ -183,7 +182,7 @@ def _add_records(router: APIRouter, database: Database) -> None:
         if len(found) == query.limit:
             last = found[np.lexsort((found["id"], found["time"]))[-1]]
             after = f"{last['time']}-{last['id']}"
-        return Records(record_table(scope, scope.sheet(found), Drift(scope)).to_pylist(), after)
+        return Records(rows(record_table(scope, scope.sheet(found), Drift(scope))), after)
 
     @router.get(
         "/exports/{format}", summary="Records as a file", tags=["Records"], response_class=Response
@@ -195,7 +194,5 @@ def _add_records(router: APIRouter, database: Database) -> None:
         query: Annotated[asks.ExportQuery, Query()],
     ) -> Response:
         """Streamed, for a period of any length, with raw values beside corrected ones."""
-        from basestation.exports.formats import FORMATS
-
         scope, (write, *file) = Scope(database, query.selection(), max_days=None), FORMATS[format]
         return Export(write(scope), file[0], file[1], scope.simulated)

@@ -22,7 +22,7 @@ Examples:
 def backup(
     file: Annotated[Path, Argument(help="The file to write.")], data: Data = DEFAULT_DATA
 ) -> None:
-    """Copy all that a station holds into one file. The station may be running."""
+    """Copy all that a station holds into one file, while it runs."""
     from basestation.storage.backup import back_up
     from basestation.storage.database import open_database
 
@@ -39,7 +39,7 @@ def restore(
         str | None, Option(metavar="URL", help="Use PostgreSQL. The data folder remembers it.")
     ] = None,
 ) -> None:
-    """Add whatever a station lacks from a backup. It may be running, and it loses nothing."""
+    """Add what a station lacks from a backup, while it runs."""
     from basestation.storage import backup
     from basestation.storage.database import open_database
 

@@ -76,7 +76,10 @@ def calibrate(
     ] = None,
     data: Data = DEFAULT_DATA,
 ) -> None:
-    """Fit a sensor to a reference monitor. From --start to --end the fit corrects all readings."""
+    """Fit a sensor to a reference monitor.
+
+    A stored fit corrects all of the sensor's readings from --start to --end, past ones too.
+    """
     from basestation.figures.local_time import Clock, station_clock
     from basestation.readings import corrections
     from basestation.readings.conversions import find_source
@@ -104,9 +107,9 @@ def calibrate(
 
     from basestation.calibration import monitor_file, passes
     from basestation.calibration.fitting import fit
-    from basestation.calibration.report import write_report
     from basestation.calibration.scores import judge
     from basestation.storage.enrolment import find_node
+    from busair.calibration_report import write_report
 
     if sensor:
         find_source(quantity, sensor)

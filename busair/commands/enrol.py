@@ -1,6 +1,7 @@
 """`busair enrol` and `busair revoke`."""
 
 import json
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -27,10 +28,6 @@ def enrol(
     wifi: Annotated[
         str | None, Option(metavar="NAME", help="A terminus's Wi-Fi. It is remembered.")
     ] = None,
-    wifi_password: Annotated[
-        str | None,
-        Option(metavar="TEXT", envvar="BUSAIR_WIFI_PASSWORD", help="Asked for if not given."),
-    ] = None,
     broker: Annotated[
         str | None, Option(metavar="URL", help="The station on that Wi-Fi, as mqtt://HOST:PORT.")
     ] = None,
@@ -49,7 +46,10 @@ def enrol(
         Option(metavar="FILE", help="By default NAME.node.json or NAME.terminus.json."),
     ] = None,
 ) -> None:
-    """Give a node its key, and write its node file for `busair flash`."""
+    """Give a node its key, and write its node file.
+
+    The password of --wifi is asked for, unless BUSAIR_WIFI_PASSWORD has it.
+    """
     from basestation.city.uplink import TerminusFile, centre_address
     from basestation.mqtt.certificates import read_der, read_pem
     from basestation.mqtt.connection import BrokerAddress
@@ -71,9 +71,10 @@ def enrol(
         raise InputError("A node trusts only the authority that you name. Give it with --ca.")
     if centre:
         centre_address(centre, pem)
-    if wifi is not None and wifi_password is None:
+    password = os.environ.get("BUSAIR_WIFI_PASSWORD")
+    if wifi is not None and password is None:
         question = f"Password of {wifi} (none for open Wi-Fi)"
-        wifi_password = typer.prompt(question, "", hide_input=True, show_default=False)
+        password = typer.prompt(question, "", hide_input=True, show_default=False)
 
     with open_database(data) as database:
         if centre:
@@ -87,8 +88,7 @@ def enrol(
             known_wifi.forget_wifi(database, forget_wifi)
         if wifi is not None and address:
             der = read_der(ca) if ca else None
-            password = wifi_password or ""
-            known_wifi.add_wifi(database, wifi, password, address.host, address.port, der)
+            known_wifi.add_wifi(database, wifi, password or "", address.host, address.port, der)
         node = enrolment.enrol(database, name)
     out = out or Path(f"{name}.node.json")
     write_private(out, json.dumps(node, indent=1) + "\n")
@@ -103,7 +103,7 @@ def enrol(
 def revoke(
     name: Annotated[str, Argument(help="A node or a terminus.")], data: Data = DEFAULT_DATA
 ) -> None:
-    """Refuse a lost or stolen node or terminus for good. Its stored records stay."""
+    """Refuse a lost node or terminus for good. Its records stay."""
     from basestation.storage import enrolment
     from basestation.storage.database import open_database
 

@@ -30,7 +30,7 @@ def exclude(
     ] = None,
     data: Data = DEFAULT_DATA,
 ) -> None:
-    """Leave a period of a node's readings out of every figure, without deleting them."""
+    """Leave a node's period out of the figures, deleting nothing."""
     from basestation.figures.local_time import station_clock
     from basestation.readings import corrections
     from basestation.storage.database import open_database

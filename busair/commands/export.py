@@ -38,7 +38,7 @@ def export(
         bool, Option("--simulated", help="The simulated nodes, where there are real ones too.")
     ] = False,
 ) -> None:
-    """Write a station's records, with raw values beside corrected ones."""
+    """Write a station's records, raw beside corrected."""
     from basestation.exports.formats import FORMATS
     from basestation.figures.local_time import parse_moment
     from basestation.figures.selection import Scope, Selection, parse_cell

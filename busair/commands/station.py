@@ -56,7 +56,7 @@ def station(
     ] = None,
     tile_credit: Annotated[str, Option(metavar="TEXT", help="Whom the tiles are by.")] = "",
 ) -> None:
-    """Receive the nodes' records, store them, and serve the map."""
+    """Receive and store the nodes' records, and serve the map."""
     from basestation.station import Station
 
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")

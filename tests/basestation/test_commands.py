@@ -31,9 +31,9 @@ from tests.basestation.servers import make_certificates
 def busair(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
-    def run(line, *more, folder="data"):
+    def run(line, *more, folder="data", typed="123"):
         arguments = [*line.split(), *map(str, more), "--data", folder]
-        result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+        result = CliRunner().invoke(app, arguments, f"{typed}\n", catch_exceptions=False)
         assert result.exit_code == 0, result.output
         return result.stdout
 
@@ -42,8 +42,8 @@ def busair(tmp_path, monkeypatch):
 
 def test_enrol_remembers_the_wifi_and_writes_a_private_file_that_a_node_accepts(busair, tmp_path):
     ca = make_certificates(tmp_path / "tls").ca
-    busair("enrol one --wifi Depot --wifi-password 12345678 --broker mqtt://192.168.4.1")
-    busair("enrol two --wifi Pier --broker mqtts://pier.example --ca", ca, "--wifi-password", "")
+    busair("enrol one --wifi Depot --broker mqtt://192.168.4.1", typed="12345678")
+    busair("enrol two --wifi Pier --broker mqtts://pier.example --ca", ca, typed="")
     file = tmp_path / "two.node.json"
     assert file.stat().st_mode & 0o077 == 0
     settings = make_settings(json.loads(file.read_text()), GRID.to_dict(), 0)
@@ -184,7 +184,7 @@ def test_units_in_a_files_header_are_converted_and_a_gas_needs_one(busair, sqlit
     [
         ("enrol a/b", "cannot be a name"),
         ("enrol one --wifi Depot", "--wifi and --broker together"),
-        ("enrol one --wifi D --wifi-password 123 --broker mqtt://h", "8 to 64"),
+        ("enrol one --wifi D --broker mqtt://h", "8 to 64"),
         ("enrol one --wifi D --broker mqtts://h", "--ca"),
         ("enrol north --centre mqtt://h", "only over TLS"),
         ("revoke nobody", "Check the name"),

@@ -166,6 +166,14 @@ def test_hourly_figures_equal_a_recount_in_any_time_zone(sqlite, zone, passes):
         assert (cell.value, cell.hours) == (pytest.approx(mean(hours)), len(hours))
 
 
+def test_hours_follow_a_clock_that_moves_by_half_an_hour(sqlite):
+    zone = "Australia/Lord_Howe"
+    adopt_plan(sqlite, make_plan(timezone=zone))
+    hours = [at("2025-10-05T01:00", zone), at("2025-10-05T03:00", zone)]
+    put(sqlite, "one", *(record(n, hour + 1000) for n, hour in enumerate(hours)))
+    assert [hour.start.timestamp() for hour in history(sqlite).hours] == hours
+
+
 def test_a_day_meets_a_24_hour_guideline_only_with_18_hours(sqlite):
     midnight = at("2026-03-02")
     hours = [*range(18), *range(24, 24 + 17)]

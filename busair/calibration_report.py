@@ -37,8 +37,8 @@ def write_report(path: Path, fit: Fit, judgement: Judgement, clock: Clock, **abo
     quantity = QUANTITIES[fit.source.quantity]
     write_page(
         path,
-        "basestation.calibration",
-        "report.html",
+        "busair",
+        "calibration.html",
         quantity=quantity,
         judgement=judgement,
         equation=equation(fit),
