@@ -85,6 +85,8 @@ def flash(
         content = flashing.whole_flash(micropython, content)
 
     name = document["node"]
+    if name == node:
+        typer.echo(f"{name} is enrolled in {data}, whose station will take its records.")
     if board:
         typer.echo(f"Writing {name}. Leave it plugged in.")
         board.write(content)

@@ -1,5 +1,6 @@
 """Runs the scripts in `scripts/` under the real MicroPython interpreter."""
 
+import fcntl
 import json
 import os
 import socket
@@ -81,6 +82,12 @@ class Interpreter:
             "boot.py", heap, **{"start": START} | job, flash=str(flash), seconds=seconds
         )
 
+    def boot_32(self, files: Path, seconds: int, heap: int) -> Run:
+        """Power the unpacked files of an image up on a bus, with this many bytes of heap."""
+        job = {"loader": str(files / "main.py"), "heap": heap, "start": START, "seconds": seconds}
+        (files / "job.json").write_text(json.dumps(job))
+        return self.run_32("small_heap.py", files)
+
     def command(
         self, script: str, folder: Path, job: dict[str, Any], *options: str
     ) -> tuple[list[Any], dict[str, str]]:
@@ -102,7 +109,9 @@ def erases_by_block(micropython: Interpreter, folder: Path, days: int) -> list[i
 def build_32() -> None:
     """Make MICROPYTHON_32, which takes half a minute the first time. OSError says why it cannot."""
     command = ["make", "-C", HERE / "core32", f"PYTHON={sys.executable}"]
-    done = subprocess.run(command, capture_output=True, text=True)
+    with (HERE / "core32" / "Makefile").open() as turn:  # tests may run side by side
+        fcntl.flock(turn, fcntl.LOCK_EX)
+        done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         raise OSError(f"cannot build the 32-bit MicroPython: {done.stderr[-300:]}")
 

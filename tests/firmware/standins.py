@@ -40,6 +40,25 @@ class Wifi:
         self.network = None
 
 
+class NoFiles:
+    """Keeps nothing."""
+
+    def append(self, name, data):
+        pass
+
+    def read(self, name):
+        return None
+
+    def sizes(self, folder):
+        return ()
+
+    def make_folder(self, name):
+        pass
+
+    def write(self, name, data):
+        pass
+
+
 class Bench:
     def __init__(self, files, connect=None):
         self.files = files

@@ -17,7 +17,6 @@ from tests.firmware.rig import (
     unpack,
 )
 from tests.firmware.samples import document, segment
-from tests.firmware.standins import START
 from tests.firmware.stations import ALL_SENSORS, enrolled, reports, sequences
 
 ERASE_CYCLES = 100_000  # what makers of NOR flash state for each sector
@@ -78,9 +77,7 @@ def test_days_with_uploads_fit_a_100_kb_heap_that_does_not_grow(
     hours = 7 * 24 if soak else 3
     image = flash_node(tmp_path / "flash.bin", enrolled(station, sensors=ALL_SENSORS), 100)
     files = unpack(image, tmp_path / "files")
-    job = {"loader": str(ROOT / "firmware/main.py"), "heap": 100_000, "start": START}
-    (files / "job.json").write_text(json.dumps(job | {"seconds": hours * 3600}))
-    run = micropython_32.run_32("small_heap.py", files)
+    run = micropython_32.boot_32(files, hours * 3600, heap=100_000)
     free, last = run.all("free"), reports(station.database)[-1]
     print(f"free heap, hourly: first {free[0]}, least {min(free)}, last {free[-1]}; {last}")
     assert (run.all("finished"), run.text, len(free)) == ([True], "", hours)

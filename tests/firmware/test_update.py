@@ -18,7 +18,7 @@ from firmware.main import Slots, first_state
 from firmware.record import NOT_FITTED
 from planner.grid import Grid as PlanGrid
 from tests.basestation.servers import until
-from tests.firmware.rig import FLASHED, HERE, ROOT, flash_node, log_counts, read_file, unpack
+from tests.firmware.rig import FLASHED, HERE, flash_node, log_counts, read_file, unpack
 from tests.firmware.samples import GRID, NODE, terminus
 from tests.firmware.standins import START
 from tests.firmware.stations import ALL_SENSORS, enrolled, reports, sequences, stored
@@ -94,15 +94,15 @@ def test_a_new_grid_and_new_sensors_take_effect_and_older_records_keep_theirs(fl
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_power_may_go_at_any_step_of_an_update(fleet, seed, soak):
-    cuts, versions = 60, []
-    for version in range(NEW, NEW + (20 if soak else 1)):
+    cuts, versions = 100, []
+    for version in range(NEW, NEW + (10 if soak else 1)):
         fleet.offer(fleet.bundle(version), version)
         run = fleet.run(2400, cuts=cuts, seed=1000 * seed + version)
         assert run.text == ""
         versions += [state["version"] for state in run.all("boot")]
         assert fleet.state("version", "trial") == (version, 0)
     assert versions == sorted(versions)
-    assert len(versions) > 10
+    assert len(versions) > 30
     assert fleet.lost_nothing()
 
 
@@ -192,9 +192,7 @@ def test_an_update_fits_the_100_kb_heap(micropython_32, fleet, tmp_path):
     fleet.offer(fleet.bundle())
     files = unpack(fleet.image, tmp_path / "files")
     (files / "settings.json").write_text(json.dumps(fleet.settings | {"sensors": ALL_SENSORS}))
-    job = {"loader": str(ROOT / "firmware/main.py"), "heap": 100_000, "start": START - 3000}
-    (files / "job.json").write_text(json.dumps(job | {"seconds": 3500}))
-    assert micropython_32.run_32("small_heap.py", files).all("restarted") == [True]
+    assert micropython_32.boot_32(files, 3500, heap=100_000).all("restarted") == [True]
     assert Slots(str(files)).state["trial"] == NEW
 
 

@@ -38,7 +38,7 @@ def each_second():
     elif second >= job["seconds"]:
         raise Finished
     elif second % job.get("cut_every_s", 1 << 29) == 0:
-        raise PowerCut
+        raise Reset(POWER)
 
 
 def open_and_aim(path, mode="r"):
@@ -79,8 +79,8 @@ vfs.umount("/")
 try:
     while True:
         flash.cancel_cut()
-        if cuts:
-            flash.cut_power(random.randrange(random.choice((60, 600, 6000))), random.randrange(256))
+        if cuts:  # each comes later than the last, so that they sweep through a long job
+            flash.cut_power(30 * (job["cuts"] - cuts) + random.randrange(30), random.randrange(256))
         try:
             start()
         except Reset as reset:

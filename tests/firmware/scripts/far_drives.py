@@ -9,24 +9,12 @@ from firmware.node import Node
 from firmware.record import SENSORS
 from firmware.settings import Settings
 from tests.firmware.samples import GRID, document
-from tests.firmware.standins import START, Bench, Bus
+from tests.firmware.standins import START, Bench, Bus, NoFiles
 
 
-class PrintedFiles:
+class PrintedFiles(NoFiles):
     def append(self, name, data):
         print(name, data.hex())
-
-    def read(self, name):
-        return None
-
-    def sizes(self, folder):
-        return ()
-
-    def make_folder(self, name):
-        pass
-
-    def write(self, name, data):
-        pass
 
 
 # The second starts just before 2**30 seconds, in 2034, where times stop being small integers.
