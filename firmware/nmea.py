@@ -162,10 +162,11 @@ class NmeaParser:
             if _within_a_second(ms, self._rmc_ms):
                 return
             self._rmc_ms = -1
+        if self._day >= 0:
+            self._day += (self._day_ms - ms + _HALF_DAY_MS) // _DAY_MS  # midnight may lie between
         if self._day < 0:
             self.undated += 1
             return
-        self._day += (self._day_ms - ms + _HALF_DAY_MS) // _DAY_MS  # midnight may lie between
         self._day_ms = ms
         time = self._day * 86400 + ms // 1000
         self._fixes.append(
