@@ -17,7 +17,6 @@ from planner.grid import Grid
 from tests.basestation.fleet import LOG, MORNING
 
 NODES = 200
-BATCH_RECORDS = 7  # as the firmware sends them
 GRID = Grid(22_200_000, 114_100_000, 9000, 9700, 30, 30)
 SECONDS_A_RECORD = 180  # a kilometre at 20 km/h
 _PATIENCE_S = 120

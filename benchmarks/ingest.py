@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
-from _load import BATCH_RECORDS, GRID, NODES, Node, make_records, upload
+from _load import GRID, NODES, Node, make_records, upload
 from _measure import print_heading, print_row
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
@@ -29,11 +29,12 @@ from basestation.storage.enrolment import Roster, enrol
 from basestation.storage.plans import adopt_plan
 from basestation.storage.records import log_number
 from firmware import protocol
+from firmware.log import FILE_RECORDS
 from firmware.record import EPOCH, RECORD_SIZE, decode_record
 from tests.basestation.fleet import LOG, make_plan
 from tests.basestation.servers import Mosquitto, PostgreSQL, StationProcess
 
-BACKLOG = 30 * 34  # records a node: about three days of driving
+BACKLOG = 60 * FILE_RECORDS  # records a node: six days of driving
 ROWS_A_COMMIT = 400
 
 
@@ -58,9 +59,9 @@ def bare(folder: Path, indexed: bool) -> float:
     made = np.stack([make_records(node, 0, BACKLOG) for node in range(NODES)])
     rows = [
         tuple(row_of(node + 1, record.tobytes()).values())
-        for start in range(0, BACKLOG, BATCH_RECORDS)
+        for start in range(0, BACKLOG, FILE_RECORDS)
         for node in range(NODES)
-        for record in made[node, start : start + BATCH_RECORDS]
+        for record in made[node, start : start + FILE_RECORDS]
     ]
     with closing(sqlite3.connect(folder / SQLITE_FILE)) as connection:
         connection.execute("PRAGMA synchronous=FULL")
@@ -123,7 +124,7 @@ def rate(folder: Path, broker: Mosquitto | None, url: str | None, workers: int) 
             BACKLOG // (1 if workers else 10),
         )
         nodes = [
-            Node(file, port, make_records(n, 0, count), BATCH_RECORDS)
+            Node(file, port, make_records(n, 0, count), FILE_RECORDS)
             for n, file in enumerate(files)
         ]
         acknowledged, seconds = upload(nodes)
@@ -154,7 +155,7 @@ def main() -> None:
                 url = postgresql.new_database() if central else None
                 rates[label] = rate(folder / str(number), broker, url, workers)
     ceiling, indexed, plain, *_ = rates.values()
-    print(f"{NODES} nodes, {BACKLOG:,} records each, in batches of {BATCH_RECORDS}.")
+    print(f"{NODES} nodes, {BACKLOG:,} records each, in batches of {FILE_RECORDS}.")
     print_heading("Ingest", "Records/s", "Share of bare", "Share of bare, indexed", "Times plain")
     for label, found in rates.items():
         print_row(

@@ -15,7 +15,7 @@ from typing import Any
 
 import httpx
 import numpy as np
-from _load import BATCH_RECORDS, GRID, NODES, SECONDS_A_RECORD, Node, make_records, upload
+from _load import GRID, NODES, SECONDS_A_RECORD, Node, make_records, upload
 from _measure import print_heading, print_row
 
 from basestation.figures.local_time import DAY, HOUR, utc
@@ -25,11 +25,12 @@ from basestation.storage.database import open_database
 from basestation.storage.enrolment import Roster, enrol
 from basestation.storage.plans import adopt_plan
 from basestation.storage.storing import Arrival, store
+from firmware.log import FILE_RECORDS
 from tests.basestation.fleet import LOG, MORNING, make_plan
 from tests.basestation.servers import StationProcess
 
 REQUESTS = 30
-_UPLOADED = 4000  # records a node, more than it can send meanwhile
+_UPLOADED = 6800  # records a node, more than it can send meanwhile
 
 
 def fill(folder: Path, each: int) -> list[dict[str, Any]]:
@@ -57,7 +58,7 @@ def fill(folder: Path, each: int) -> list[dict[str, Any]]:
 
 def load(files: list[dict[str, Any]], port: int, first: int, pipe: Any) -> None:
     nodes = [
-        Node(file, port, make_records(number, first, _UPLOADED), BATCH_RECORDS)
+        Node(file, port, make_records(number, first, _UPLOADED), FILE_RECORDS)
         for number, file in enumerate(files)
     ]
     pipe.send(None)

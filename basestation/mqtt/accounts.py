@@ -82,6 +82,7 @@ class Accounts:
             grant = {"command": "addClientRole", "username": own["username"]}
             self._ask(link, [role], seconds=30)
             # The broker answers a change to the sender's own account by cutting it off.
+            link.quiet = True
             link.publish(_CONTROL, _encode([{**grant, "rolename": _STATION_ROLE}]))
             deadline = time.monotonic() + 5
             while link.ready.is_set() and time.monotonic() < deadline:

@@ -74,7 +74,7 @@ class Connection:
         self._topic = topic
         self._receive = receive
         self._verdicts: queue.Queue[str | None] = queue.Queue(1)
-        self._closing = False
+        self.quiet = False  # whether losing the broker is expected
         self.was_ready = False
         # No node's name starts with an underscore, so no node can take this id over.
         client_id = client_id or f"_station{secrets.token_hex(6)}"
@@ -107,7 +107,7 @@ class Connection:
         self._client.publish(topic, payload)
 
     def close(self) -> None:
-        self._closing = True
+        self.quiet = True
         self._client.disconnect()
         self._client.loop_stop()
 
@@ -132,7 +132,7 @@ class Connection:
             self._conclude(None)
 
     def _disconnected(self, *_: Any) -> None:
-        if self.ready.is_set() and not self._closing:
+        if self.ready.is_set() and not self.quiet:
             _log.info("Lost the broker at %s; reconnecting.", self.address)
         self.ready.clear()
         self._conclude("it closed the connection; check the port, and mqtt:// against mqtts://")

@@ -1,5 +1,6 @@
 """The database: one writer, read-only readers with deadlines, on SQLite or PostgreSQL."""
 
+import logging
 import sqlite3
 import threading
 import time
@@ -21,6 +22,7 @@ _URL_FILE = "database-url"
 _MIGRATIONS = Path(__file__).with_name("migrations")
 _MIGRATION_LOCK = 0x627573616972  # any number that all stations agree on
 _QUERY_CANCELLED = "57014"
+_log = logging.getLogger(__name__)
 
 
 class DeadlineError(TimeoutError):
@@ -151,6 +153,10 @@ def open_database(data_dir: Path | str, url: str | None = None, *, create: bool 
     try:
         migrate(database)
         if url is not None and create:
+            if not (file or remembered.exists()) and (earlier := folder / SQLITE_FILE).exists():
+                _log.warning(
+                    "What %s holds is not in use. `busair restore` moves it over.", earlier
+                )
             write_private(remembered, address.render_as_string(hide_password=False) + "\n")
     except BaseException as error:
         database.close()

@@ -168,11 +168,14 @@ def _insert(connection: sa.Connection, into: str, columns: list[list[Any]], then
     values: list[Any] = [None] * (width * len(columns[0]))
     for index, column in enumerate(columns):
         values[index::width] = column
-    mark = "?" if connection.dialect.paramstyle == "qmark" else "%s"
+    # OR FAIL spares SQLite a journal for each statement. A failure undoes the whole commit anyway.
+    verb, mark = (
+        ("INSERT OR FAIL", "?") if connection.dialect.name == "sqlite" else ("INSERT", "%s")
+    )
     done = 0
     for rows in (1024, 128, 16, 4, 1):
         while len(values) - done >= rows * width:
-            statement = f"INSERT INTO {into} VALUES {_places(mark, rows, width)} {then}"
+            statement = f"{verb} INTO {into} VALUES {_places(mark, rows, width)} {then}"
             connection.exec_driver_sql(statement, tuple(values[done : done + rows * width]))
             done += rows * width
 

@@ -150,10 +150,11 @@ class Mosquitto(_Server):
         }.items():
             assert theirs in settings
             settings = settings.replace(theirs, str(ours))
-        (folder / "mosquitto.conf").write_text(settings + "user root\n" * (os.getuid() == 0))
+        self.settings = folder / "mosquitto.conf"
+        self.settings.write_text(settings + "user root\n" * (os.getuid() == 0))
 
     def start(self) -> None:
-        command = [self._program, "-c", self._folder / "mosquitto.conf"]
+        command = [self._program, "-c", self.settings]
         self._launch(command, self._folder / "log", lambda log: " running" in log)
 
 

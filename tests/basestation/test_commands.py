@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -24,7 +25,7 @@ from firmware.settings import make_settings
 from planner.errors import InputError
 from tests.basestation.contents import put, stored
 from tests.basestation.fleet import GRID, LOG, MORNING, ZONE, centre_of, make_plan, record, records
-from tests.basestation.servers import make_certificates
+from tests.basestation.servers import DEPLOY, make_certificates
 
 
 @pytest.fixture
@@ -202,6 +203,14 @@ def test_wrong_input_names_its_remedy(busair, sqlite, line, remedy):
     enrol(sqlite, "one")
     with pytest.raises(InputError, match=remedy):
         busair(line)
+
+
+def test_the_systemd_units_run_commands_that_exist():
+    units = [unit.read_text() for unit in DEPLOY.glob("*.service")]
+    assert len(units) == 3
+    for unit in units:
+        (line,) = re.findall(r"^ExecStart=\S+/busair (.*?)(?: \$OPTIONS)?$", unit, re.MULTILINE)
+        assert CliRunner().invoke(app, [*line.split(), "--help"]).exit_code == 0
 
 
 def test_a_busy_port_and_a_read_only_folder_get_one_plain_line(tmp_path):

@@ -47,6 +47,14 @@ def test_a_batch_is_stored_once_and_acknowledged_each_time(station, bus):
     assert one.upload(other_bytes, log="00000000000000bb") == [3]
 
 
+def test_nothing_is_acknowledged_before_it_is_committed(station, bus):
+    one = bus("one")
+    with station.database.write():
+        assert one.offer(records([0]), seconds=0.5) is None
+    one.inbox.get(timeout=60)
+    assert stored(station.database, "one") == records([0])
+
+
 def test_bad_messages_are_refused_and_counted_and_stall_nobody(station, bus):
     one, two = bus("one"), bus("two")
     good = one.batch(records([0]))
@@ -137,6 +145,21 @@ def test_the_embedded_broker_speaks_tls(tmp_path):
             Bus(node, station.mqtt_port, others.ca)
         with Bus(node, station.mqtt_port, ours.ca) as one:
             assert one.upload(records([0])) == [0]
+
+
+def test_a_broker_without_accounts_is_used_with_a_warning(mosquitto, tmp_path, caplog):
+    mosquitto.stop()
+    mosquitto.settings.write_text(f"listener {mosquitto.port} 127.0.0.1\nallow_anonymous true\n")
+    mosquitto.start()
+    address = f"mqtt://127.0.0.1:{mosquitto.port}"
+    with Station(make_plan(), tmp_path / "data", broker=address, http_port=None) as station:
+        assert "does not let the station manage accounts" in caplog.text
+        stranger = {"node": "stranger", "key": "00" * 32, "broker_password": "any"}
+        with Bus(stranger, mosquitto.port) as bus:
+            bus.send(bus.batch(records([0])))
+            until(lambda: refused(station.database)["", "unknown"])
+        with Bus(enrol(station.database, "one"), mosquitto.port) as bus:
+            assert bus.upload(records([0])) == [0]
 
 
 def test_workers_on_a_shared_subscription_store_each_record_once(postgresql, mosquitto, tmp_path):

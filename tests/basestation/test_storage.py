@@ -204,6 +204,18 @@ def test_a_backup_taken_while_records_arrive_is_one_moment(database, tmp_path):
         assert stored(new, "one") == records(range(count))
 
 
+def test_a_folder_that_changes_to_postgresql_says_how_to_move_its_data(
+    postgresql, tmp_path, caplog
+):
+    shutil.copyfile(FIXTURE, tmp_path / SQLITE_FILE)
+    open_database(tmp_path, postgresql.new_database()).close()
+    assert "busair restore" in caplog.text
+    with open_database(tmp_path) as database:
+        restore(database, tmp_path / SQLITE_FILE, tmp_path)
+        assert not database.is_sqlite
+        assert_filled(database)
+
+
 def test_a_bad_backup_changes_nothing(sqlite, tmp_path):
     whole = FIXTURE.read_bytes()
     with closing(sqlite3.connect(tmp_path / "foreign")) as file:
