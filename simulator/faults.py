@@ -52,12 +52,15 @@ def draw_faults(plan: Plan, city: City, fleet: list[Assignment]) -> Faults:
 
     parts = [(bus.node, sensor) for bus in fleet for sensor in city.scenario.sensors.fitted]
     healthy = [parts[n] for n in rng.permutation(len(parts))]
-    sensors = []
+    sensors: list[SensorFault] = []
     wanted = Counter(
         drifting=options.drifting_sensors, dead=options.dead_sensors, stuck=options.stuck_sensors
     )
     for kind in islice(wanted.elements(), len(parts)):
-        if part := next((p for p in healthy if kind != "drifting" or p[1] in DRIFT_SIZES), None):
+        # Each kind of fault goes round the kinds of sensor before it comes back to one.
+        had = Counter(fault.sensor for fault in sensors if fault.kind == kind)
+        able = (part for part in healthy if kind != "drifting" or part[1] in DRIFT_SIZES)
+        if part := min(able, key=lambda part: had[part[1]], default=None):
             healthy.remove(part)
             sensors.append(SensorFault(part[0], part[1], kind, early()))
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from planner.errors import InputError
+from simulator.devices.flash import COLLECTED
 
 _PACKAGES = Path(__file__).resolve().parents[1]
 _HEAP = "16M"  # the bench shares it with the node, and holds ten minutes of samples
@@ -43,7 +44,7 @@ class MicroPythonBench:
     def call(self, method: str, *arguments: Any) -> Any:
         assert self._process.stdout
         self._send([method, arguments])
-        line = self._process.stdout.readline()
+        line = next((line for line in self._process.stdout if COLLECTED not in line), "")
         try:
             return json.loads(line)
         except ValueError:

@@ -53,7 +53,9 @@ def test_the_island_fleet_comes_through_a_week_of_every_fault(tmp_path, data, so
         pytest.skip("`make soak` runs the week; the morning above is its short version")
     demands = busair.Demands(hours=(7, 22))
     plan = busair.make_plan(data / "hong-kong" / "island" / "stops.csv", demands, solver="exact")
-    scenario = scenario_file(tmp_path, "[faults]\ndrifting_sensors = 6")
+    scenario = scenario_file(
+        tmp_path, "[faults]\ndead_sensors = 8\nstuck_sensors = 8\ndrifting_sensors = 6"
+    )
     run = busair.simulate(plan, hours=168, faults=True, scenario=scenario)
     print(run.logged, run.faults, run.sensors)
     assert_whole(run)
