@@ -9,9 +9,3 @@ PlanFile = Annotated[Path, Option(metavar="FILE", help="The plan whose grid the 
 Port = Annotated[
     str | None, Option(metavar="NAME", help="The board's serial port. By default it is found.")
 ]
-SettingsFile = Annotated[
-    Path | None,
-    Option(
-        metavar="FILE", help="The sensors and pins, as JSON. By default a PMS5003 and an SHT4x."
-    ),
-]

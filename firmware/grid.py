@@ -24,6 +24,3 @@ class Grid:
     def cell(self, lat: int, lon: int) -> "tuple[int, int]":
         """The row and column of a position, which may lie outside the grid."""
         return (lat - self.south) // self.lat_step, (lon - self.west) % 360_000_000 // self.lon_step
-
-    def contains(self, row: int, column: int) -> bool:
-        return 0 <= row < self.rows and 0 <= column < self.columns

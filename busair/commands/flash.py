@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from busair.node_options import PlanFile, Port, SettingsFile
+from busair.node_options import PlanFile, Port
 from busair.station_options import DEFAULT_DATA, Data
 from planner.errors import InputError
 
@@ -27,7 +27,10 @@ def flash(
         str, Option(metavar="NAME|FILE", help="A name to enrol in --data, or a node file.")
     ],
     data: Data = DEFAULT_DATA,
-    settings: SettingsFile = None,
+    settings: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Sensors and pins, as JSON. Default: PMS5003 and SHT4x."),
+    ] = None,
     port: Port = None,
     image: Annotated[
         Path | None, Option(metavar="FILE", help="MicroPython's .bin. By default it is downloaded.")
@@ -47,7 +50,7 @@ def flash(
         bool, Option("--force", help="Wipe records that were never uploaded.")
     ] = False,
 ) -> None:
-    """Put MicroPython, the firmware and a node's settings on a board."""
+    """Put the firmware and a node's settings on a board."""
     from basestation.storage.files import private_file
     from busair.nodes import flashing
     from busair.nodes.bootloader import FLASH_SIZES_MB, Bootloader

@@ -30,7 +30,7 @@ app.add_typer(
 
 @group.command(epilog=_EXAMPLES)
 def test(port: Port = None) -> None:
-    """Try the GPS, each sensor, the log and the upload. It takes 20 to 60 s."""
+    """Try the GPS, each sensor, the log and the upload."""
     from rich.console import Console
 
     from busair.nodes.checks import FAULT, checks, self_test
@@ -101,7 +101,7 @@ def rescue(
 
 @app.command(epilog="\b\nExamples:\n  busair decode-gps receiver.log > fixes.csv")
 def decode_gps(log: Annotated[Path, Argument(help="What a GPS receiver sent.")]) -> None:
-    """Print the fixes that a node would take from a receiver's log, as CSV."""
+    """Print the fixes in a GPS receiver's log, as CSV."""
     from busair.nodes.gps_log import GpsLog, csv_line
 
     decoded = GpsLog(log)

@@ -38,7 +38,7 @@ def make(
     ] = None,
     out: Annotated[Path, Option(metavar="FILE", help="Where to write it.")] = Path("update.bin"),
 ) -> None:
-    """Sign this busair's firmware and the fleet's settings. Do it away from the termini."""
+    """Sign this busair's firmware and the fleet's settings."""
     from basestation.storage.database import open_database
     from basestation.storage.files import private_file
     from basestation.storage.wifi import read_wifi
@@ -68,7 +68,7 @@ def publish(
     update: Annotated[Path, Argument(help="A file from `busair update make`.")],
     data: Data = DEFAULT_DATA,
 ) -> None:
-    """Offer an update to the nodes at a station, or at all the termini of a centre."""
+    """Offer an update at a station, or all termini of a centre."""
     from basestation.storage.bundles import add_bundle
     from basestation.storage.database import open_database
     from busair.nodes.updates import read_bundle

@@ -65,7 +65,7 @@ def opened_log(image: bytes) -> Iterator[tuple[Log, dict[str, Any]] | None]:
     with tempfile.TemporaryDirectory() as folder:
         try:
             volume.mount()
-            if not {LOG_FOLDER, SETTINGS_FILE} <= set(volume.listdir("/")):
+            if LOG_FOLDER not in volume.listdir("/"):
                 yield None
                 return
             Path(folder, LOG_FOLDER).mkdir()

@@ -180,6 +180,13 @@ def test_captured_plantower_frames_read_as_pypms_reads_them_amid_noise(data, noi
         assert box.values("pms5003") == expected
 
 
+def test_a_pms5003t_gives_its_masses_like_a_pms5003(data):
+    box = Box({"pms5003": {"warm_up_s": 0}}).run(3)
+    box.rig.pms.send(captured(data, "PMS5003T")[0])
+    box.sensors.sample()
+    assert box.values("pms5003") == [220, 350, 410, 390]
+
+
 def test_another_plantower_model_is_named_and_not_misread(data):
     box = Box({"pms5003": {"warm_up_s": 0}})
     for frame in captured(data, "PMS3003")[:7]:
