@@ -56,7 +56,7 @@ class TunedCro:
         """Put the first molecules in the container, with energies scaled to theirs."""
         started = []
         while len(started) < self._size and (moves := self._grant(self._run.model.routes)):
-            create = partial(self._operators.create, moves, self._seed())
+            create = partial(self._operators.create, moves, self._seed(), quick=len(started) < 2)
             started.append((self._pool.submit(self._unless_stopped, create), moves))
         structures = [each for reaction in started for each in self._collect(*reaction)]
         self._scale = max(min(structure.score for structure in structures), 1e-12) / 10

@@ -22,13 +22,14 @@ class Operators:
         self.stop = np.zeros(1, bool)  # An array, so that the kernels see it change.
         self._walks = Walks(model, self.stop)
 
-    def create(self, moves: int, seed: int) -> Structure:
+    def create(self, moves: int, seed: int, quick: bool = False) -> Structure:
         """A new structure, left to cool: coin flips as in Algorithm 1, all routes, or a peeling.
 
         Coin flips lose items that have a high threshold, and no single move wins them back.
+        A peeling takes the longest, so a `quick` structure is never one.
         """
         model, random = self._model, np.random.default_rng(seed)
-        if model.needs.max() > 1 and random.random() < _PEEL_RATE:
+        if model.needs.max() > 1 and not quick and random.random() < _PEEL_RATE:
             peeled = self._walks.structure(self._peel(random))
             if model.max_uncovered == math.inf:
                 heat = random.uniform(_POLISH_HEAT, _HOT)

@@ -26,7 +26,8 @@ def proving(run: Run, branch: bool) -> Iterator[None]:
     on the machine, so it is left out of runs that count evaluations.
     """
     model, over, abandoned = run.model, threading.Event(), threading.Event()
-    seconds = _DEFAULT_SECONDS if run.max_seconds == math.inf else run.max_seconds
+    limit = run.max_seconds
+    seconds = _DEFAULT_SECONDS if limit == math.inf else limit
     branch &= not run.repeatable and model.by_item.nnz <= _BRANCHED_PASSES_PER_SECOND * seconds
 
     def proved(bound: float) -> None:
@@ -35,7 +36,7 @@ def proving(run: Run, branch: bool) -> Iterator[None]:
     def work() -> None:
         for bound in relaxation_bounds(model, _PASSES_PER_SECOND * min(seconds, _MOST_SECONDS)):
             proved(bound)
-            late = run.proven or run.seconds > run.max_seconds
+            late = run.proven or run.seconds > limit
             if abandoned.is_set() or (late and not run.repeatable):
                 return
         if branch and not run.proven:

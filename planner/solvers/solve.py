@@ -17,8 +17,8 @@ from planner.solvers.proof import proving
 from planner.solvers.run import Improvement, Progress, Run
 
 _CRO_SECONDS = 2.0
-# The search that gives `exact` its start: so many moves for each route, or a tenth of the time.
-_START_SWEEPS = 5000
+# The search that gives `exact` its start: so many moves for each route, or half of the time.
+_START_SWEEPS = 20_000
 
 SOLVERS = ("cro", "cro-paper", "exact", "greedy", "sga", "srm")
 
@@ -115,7 +115,7 @@ def search(run: Run, solver: str, seed: int) -> None:
     elif solver == "greedy":
         greedy(run)
     elif solver == "exact":
-        with run.narrowed(run.max_seconds / 10, _START_SWEEPS * model.routes):
+        with run.narrowed(run.max_seconds / 2, _START_SWEEPS * model.routes):
             cro(run, seed)
         exact(run)
     else:

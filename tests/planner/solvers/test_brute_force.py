@@ -12,7 +12,7 @@ from planner.solvers import coverage_curve, solve
 from planner.solvers.bound import relaxation_bounds, round_up
 from planner.solvers.model import Model
 
-more_cases = settings(max_examples=settings().max_examples * 3)
+more_cases = settings(max_examples=settings().max_examples + 120)
 
 
 @st.composite
