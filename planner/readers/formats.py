@@ -36,7 +36,7 @@ def read_network(
             return read_gtfs(path, day, encoding, modes)
         path = stops
     with open(path, "rb") as stream:
-        if stream.read(2) == b"PK":
+        if stream.read(2) == b"PK" or path.suffix.lower() == ".zip":
             return read_gtfs(path, day, encoding, modes)
     if is_json(path):
         return read_lines(path, encoding)

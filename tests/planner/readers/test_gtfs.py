@@ -310,6 +310,12 @@ def test_a_feed_is_refused_by_its_unpacked_size_before_it_is_unpacked(read, monk
         read(added(stop_times="\n" * 100_000))
 
 
+def test_an_error_page_saved_as_the_feed_is_refused(tmp_path):
+    (tmp_path / "town.zip").write_text("<html>Not found</html>")
+    with pytest.raises(InputError, match=r"town\.zip cannot be unpacked .* Download it again"):
+        read_network(tmp_path / "town.zip")
+
+
 @given(st.data())
 def test_a_damaged_download_is_read_or_refused(tmp_path_factory, read, data):
     path = write_feed(tmp_path_factory.mktemp("feed"))
