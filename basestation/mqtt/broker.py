@@ -36,6 +36,7 @@ from basestation.storage.refusals import Refusals
 from firmware.protocol import broker_password, down_topic, up_topic
 
 _PUBLISH, _PUBLISH_AT_LEAST_ONCE, _PUBACK, _SUBSCRIBE = 0x30, 0x32, 0x40, 0x82
+_RETAIN = 0x01
 _STATION = "_station"  # not a possible name for a node
 _MAX_CONNECT_SIZE = 512
 _LOGIN_SECONDS = 10
@@ -224,7 +225,11 @@ class _Gate(ReaderAdapter):
             if self._transport.get_write_buffer_size() > _MAX_UNSENT_BYTES:
                 raise TimeoutError
         async with asyncio.timeout(_IDLE_SECONDS):
-            return await _read_packet(self._reader, MAX_PACKET_SIZE)
+            packet = await _read_packet(self._reader, MAX_PACKET_SIZE)
+        # amqtt would hand a retained message to whoever connects next, whatever the topic rules.
+        if packet[0] & 0xF0 == _PUBLISH and packet[0] & _RETAIN:
+            return bytes([packet[0] ^ _RETAIN]) + packet[1:]
+        return packet
 
     async def _relay(self, packet: bytes) -> bool:
         """False if it is not a plain message on one of its sender's own topics."""

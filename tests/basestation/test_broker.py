@@ -56,7 +56,9 @@ def accepted(link):
 _TOPICS = st.sampled_from(["busair/odd/up", "busair/bystander/down", "#", "", "$SYS/x"]).map(text)
 _PACKETS = st.builds(
     lambda kind, head, rest: packet(kind, head + rest),
-    st.sampled_from([0x10, 0x30, 0x31, 0x32, 0x34, 0x40, 0x62, 0x82, 0xA2, 0xC0, 0xE0, 0xF0]),
+    st.sampled_from(
+        [0x10, 0x30, 0x31, 0x32, 0x34, 0x35, 0x3B, 0x40, 0x62, 0x82, 0xA2, 0xC0, 0xE0, 0xF0]
+    ),
     _TOPICS | st.binary(max_size=4),
     st.binary(max_size=40),
 )
@@ -71,11 +73,22 @@ def test_no_bytes_from_one_client_disturb_another(station, bystander, logged_in,
         with suppress(ConnectionError):
             link.sendall(b"".join(parts))
         assert bystander.upload(records([0])) == [0]
+    with Bus(enrol(station.database, "later"), station.mqtt_port) as later:
+        assert later.upload(records([0])) == [0]
 
 
 def test_a_last_will_is_no_way_into_anothers_topic(station):
     with connect(station, "odd", 0xC6, text("busair/bystander/down") + text("bye")) as link:
         assert not accepted(link)
+
+
+def test_a_retained_message_does_not_reach_the_next_node(station):
+    with Bus(enrol(station.database, "odd"), station.mqtt_port) as odd:
+        for qos in (1, 2):
+            odd.client.publish("busair/odd/up", b"kept", qos, retain=True).wait_for_publish(60)
+        odd.upload(records([0]))
+    with Bus(enrol(station.database, "next"), station.mqtt_port) as following:
+        assert following.upload(records([0])) == [0]  # which fails on any other message
 
 
 def test_a_batch_that_arrives_slowly_is_stored(station):

@@ -45,11 +45,11 @@ async function load(state, page) {
   return { offered: offered.length ? offered : [quantity], quantity, filters, period, map, hours, cell, history };
 }
 
-const evidence = (figure, period) =>
+const evidence = (figure, period, rule) =>
   [count(figure.passes, "pass", "passes"),
     period.kind !== "hour" && `in ${count(figure.hours, "hour")}`,
     period.first !== period.last && `on ${count(figure.days, "day")}`,
-  ].filter(Boolean).join(" ") + (figure.sparse ? " (few)" : "");
+  ].filter(Boolean).join(" ") + (figure.sparse ? `. Hatched for ${rule}.` : "");
 
 function method({ map, period, filters, quantity }) {
   const [, readings] = STATISTICS[map.statistic];
@@ -97,14 +97,14 @@ function showAir(content, state, page) {
   const byKey = new Map(marks.map((mark) => [cellKey(mark), mark]));
   const describe = (at) => {
     const mark = byKey.get(cellKey(at));
-    return mark ? [amount(mark.value, quantity), evidence(mark, period)] : ["No data", "No pass in this period"];
+    return mark ? [amount(mark.value, quantity), evidence(mark, period, map.sparse_rule)] : ["No data", "No pass in this period"];
   };
   show(byId("controls"),
     choice("Pollutant", "quantity", offered.map(({ name, label }) => [name, label]), quantity.name,
       (name) => change({ quantity: name })),
     periodChoice(period));
   const statistic = period.kind === "hour" ? "hourly mean" : "mean of hourly means";
-  showCaption(`${quantity.label}, ${statistic}`, period, map.simulated);
+  showCaption(`${quantity.label}, ${statistic}`, period, map);
   show(byId("legend"), legend(`${quantity.label} in ${quantity.unit}`, scale, [
     ["none", "No data"], ["few", period.first === period.last ? "Few passes" : "Few passes or days"],
     ["route", "Route"], ["terminus", "Terminus"],

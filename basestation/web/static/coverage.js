@@ -55,7 +55,7 @@ function showCoverage({ period, filters, cell, delivery }, _, page) {
     ["Share", number(percent(delivered, promised)), promised > 0 && "%"],
     ["Delivered", number(delivered)], ["Promised", number(promised)]);
   show(byId("controls"), periodChoice(period, PERIODS));
-  showCaption("Promised hours that arrived", period, delivery.simulated);
+  showCaption("Promised hours that arrived", period, delivery);
   show(byId("legend"), legend("Hours delivered, % of promised", SHARE_SCALE,
     [["none", "Nothing promised"], ["route", "Route"], ["terminus", "Terminus"]]));
   show(byId("summary"),

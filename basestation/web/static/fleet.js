@@ -42,7 +42,7 @@ function showFleet(status, state, { clock }) {
         html("p", { class: "quiet" }, `As of ${clock.moment(status.as_of)}, ${clock.zoneName(Date.parse(status.as_of))}`)),
       download(address("fleet", { simulated: state.simulated, format: "csv" }), "Fleet as CSV")),
     figures(["Nodes in service", number(active.length)], ["Need a technician", number(needy.length)],
-      ["Records waiting on buses", sum("backlog")], ["Records dropped", sum("dropped")]),
+      ["Records on buses", sum("backlog")], ["Records dropped", sum("dropped")]),
     needy.length > 0 && html("section", { id: "jobs" },
       html("h3", {}, "For a technician"),
       html("ul", { class: "jobs" }, needy.map((node) =>

@@ -40,6 +40,8 @@ export class Frame {
     for (const [mark, box] of marks) this.cell(mark, box);
     context.globalAlpha = 1;
     if (scene.routes) this.routes();
+    // Beneath the values: a dot that hid a digit would make another number of it.
+    for (const [, at] of this.termini) this.dot(at, this.side < 34 ? 3 : 4.5, INK, "#fff", 1.4);
     this.values(marks);
     this.places();
     if (scene.pointed) this.outline(scene.pointed, 1.5);
@@ -154,14 +156,14 @@ export class Frame {
     const size = Math.min(16, Math.max(11, this.side / 4));
     context.font = `600 ${size}px ${FONT}`;
     const longest = marks.reduce((most, [{ text }]) => (text.length > most.length ? text : most), "");
-    if (this.side < Math.max(26, context.measureText(longest).width + 9)) return;
+    if (this.side < Math.max(34, context.measureText(longest).width + 12)) return;
     const dots = this.termini.map(([, { x, y }]) => around(x, y, 10, 10));
     for (const [mark, box] of marks) {
       const [x, middle] = [(box.left + box.right) / 2, (box.top + box.bottom) / 2];
       const at = (y) => around(x, y, context.measureText(mark.text).width, size * 0.8);
       const clear = (y) => !dots.some((dot) => overlap(at(y), dot, 1));
       const y = [0, 0.15, -0.15, 0.28, -0.28].map((shift) => middle + shift * this.side).find(clear) ?? middle;
-      this.write(mark.text, x, y, mark.ink, mark.fill, 8);
+      this.write(mark.text, x, y, mark.ink, mark.fill, Math.min(8, this.side / 7));
       this.taken.push(at(y));
     }
   }
@@ -173,7 +175,7 @@ export class Frame {
     this.stroke(edge, width);
   }
 
-  /** Termini, and as many stops' names as fit without hiding a value or each other. */
+  /** As many names of termini and stops as fit without hiding a value or each other. */
   places() {
     const { context, city, scene, termini } = this;
     const small = this.view.right < 600 && this.side < 40;
@@ -203,7 +205,6 @@ export class Frame {
       const free = !this.taken.some((box) => overlap(box, around(at.x, at.y, 4, 4), 0));
       if (free && name(stop, at, 110)) this.dot(at, 2.4, "#fff", INK, 1.2);
     }
-    for (const [, at] of termini) this.dot(at, small ? 3 : 4.5, INK, "#fff", small ? 1 : 1.5);
   }
 
   /** A free box for a name beside a point, if there is one. */

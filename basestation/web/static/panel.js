@@ -12,10 +12,10 @@ export function chosenCell(state, city) {
   return cell && city.contains(cell) ? cell : null;
 }
 
-export function showCaption(title, period, simulated) {
+export function showCaption(title, period, { simulated, uncalibrated }) {
   show(byId("caption"),
     html("h2", {}, title, simulated && html("span", { class: "tag simulated" }, "Simulated")),
-    html("p", {}, html("b", {}, period.label), " ", html("span", {}, period.zone)));
+    html("p", {}, html("b", {}, period.label), " ", html("span", {}, period.zone, uncalibrated && " · uncalibrated")));
 }
 
 export function toggle(label, name, value, { inverse = false } = {}) {
