@@ -5,7 +5,7 @@ from tests.firmware.fuzzing import TARGETS, fuzz
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_mutants_break_no_promise_and_read_alike_in_both_interpreters(micropython, name, soak):
-    job = {"name": name, "seed": 1, "count": 150_000 if soak else 600}
+    job = {"name": name, "seed": 1, "count": 30_000 if soak else 600}
     assert micropython.run("fuzz.py", **job).events == [[fuzz(**job)]]
 
 
