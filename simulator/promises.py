@@ -12,6 +12,8 @@ from planner.timetable import DAY_S, HOUR_S
 from simulator.city import City
 from simulator.report import Coverage, Tally
 
+_SAME_PASS_S = 240  # a long stop or a tunnel can split one pass into two records
+
 
 class Promises:
     """Give it the run's moving records in order of time, one local hour at a time.
@@ -47,7 +49,11 @@ class Promises:
             apart_m, point = self._points[route].query(place)
             self.midpoint_error_m.add([float(apart_m)])
             last = self._visited.get((route, int(point)))
-            if last is not None and self._day(last) == self._day(time):
+            if (
+                last is not None
+                and time - last > _SAME_PASS_S
+                and self._day(last) == self._day(time)
+            ):
                 self.revisit_minutes.add([(time - last) / 60])
             self._visited[route, int(point)] = time
 
