@@ -69,7 +69,9 @@ class Feed:
                 table = read_table(
                     f, encoding=self._encoding, columns=columns, name=f"{name}.txt", lenient=True
                 )
-        except _DAMAGED as error:
+        except (*_DAMAGED, OSError, UnicodeError) as error:
+            if not self._archive:
+                raise
             raise _damaged(self._source, error) from None
         self.notes.follow(table.notes)
         return table if len(table) else None

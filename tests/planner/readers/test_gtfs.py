@@ -316,18 +316,17 @@ def test_an_error_page_saved_as_the_feed_is_refused(tmp_path):
         read_network(tmp_path / "town.zip")
 
 
-@given(st.data())
-def test_a_damaged_download_is_read_or_refused(tmp_path_factory, read, data):
-    path = write_feed(tmp_path_factory.mktemp("feed"))
+def test_a_damaged_download_is_read_or_refused(tmp_path, read, soak):
+    path, routes = write_feed(tmp_path), read().routes
     content = path.read_bytes()
-    at = data.draw(st.integers(0, len(content)))
-    path.write_bytes(content[:at] + data.draw(st.sampled_from([b"", b"\xff" + content[at + 1 :]])))
-    try:
-        network = read_network(path)
-    except InputError as error:
-        assert "town.zip" in str(error)
-    else:
-        assert network.routes == read().routes
+    # The last bytes say where the tables begin.
+    for at in (*range(0, len(content), 1 if soak else 40), len(content) - 4):
+        for rest in (b"", b"\xff" + content[at + 1 :]):
+            path.write_bytes(content[:at] + rest)
+            try:
+                assert read_network(path).routes == routes
+            except InputError as error:
+                assert "town.zip" in str(error)
 
 
 ODD_CELLS = ["", "0", "-1", "NA", "1e99", "inf", "99:99", "0:00", "A", "n", '"', "00000000", "²"]
