@@ -174,7 +174,7 @@ class Station:
 def _listen(host: str, port: int, option: str) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return socket.create_server((host, port), family=family, backlog=1024)
+        listener = socket.create_server((host, port), family=family, backlog=1024)
     except (OSError, OverflowError, TypeError) as error:
         number = getattr(error, "errno", None)
         if number == errno.EADDRINUSE:
@@ -182,6 +182,9 @@ def _listen(host: str, port: int, option: str) -> socket.socket:
         if number == errno.EACCES or isinstance(error, OverflowError):
             raise InputError(f"Port {port} is not allowed. Choose another with {option}.") from None
         raise InputError(f"{host} is not an address of this computer. Check --host.") from None
+    # Connections inherit this. Without it an answer's body waits 40 ms behind its head.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def _attempt(chore: Callable[[], None]) -> None:

@@ -34,7 +34,7 @@ _UPLOADED = 6800  # records a node, more than it can send meanwhile
 
 
 def fill(folder: Path, each: int) -> list[dict[str, Any]]:
-    """Through the station's own storing, an hour of every node in turn. All are calibrated."""
+    """Through the station's own storing, ten hours a commit. All are calibrated."""
     hour = HOUR // SECONDS_A_RECORD
     weights = {"sps_pm25": 0.9, "humidity": -0.05, "temperature": 0.1}
     model = {"intercept": 1, "weights": weights, "means": weights}
@@ -46,13 +46,13 @@ def fill(folder: Path, each: int) -> list[dict[str, Any]]:
             add_calibration(database, node.name, find_source("pm25", "sps30"), "fitted", model)
         for first in range(0, each, 50 * hour):
             made = [make_records(n, first, min(50 * hour, each - first)) for n in range(NODES)]
-            for at in range(0, len(made[0]), hour):
-                pieces = (records[at : at + hour].tobytes() for records in made)
-                pairs = zip(members, pieces, strict=True)
-                store(
-                    database,
-                    [Arrival(node, LOG, piece, MORNING + first + at) for node, piece in pairs],
-                )
+            for start in range(0, len(made[0]), 10 * hour):
+                arrivals = [
+                    Arrival(node, LOG, records[at : at + hour].tobytes(), MORNING + first + at)
+                    for at in range(start, start + 10 * hour, hour)
+                    for node, records in zip(members, made, strict=True)
+                ]
+                store(database, [arrival for arrival in arrivals if arrival.records])
     return files
 
 
@@ -119,7 +119,7 @@ def main() -> None:
             print_row(f"Embedded broker at full load, {ours.recv():,.0f} records/s", *busy)
 
             print_heading("Export", "Records", "Records/s", "Station's peak memory so far")
-            for format, span in {"csv": 7, "openair": 7, "openaq": 2, "geojson": 1}.items():
+            for format, span in {"csv": 3, "openair": 3, "openaq": 1, "geojson": 1}.items():
                 began, count = (
                     time.perf_counter(),
                     min(span, days) * DAY // SECONDS_A_RECORD * NODES,
