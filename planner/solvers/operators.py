@@ -33,7 +33,8 @@ class Operators:
             peeled = self._walks.structure(self._peel(random))
             if model.max_uncovered == math.inf:
                 heat = random.uniform(_POLISH_HEAT, _HOT)
-                return _better(self._walks.cool(peeled, moves, heat, random, confined=True), peeled)
+                cooled = self._walks.cool(peeled, moves, heat, random, confined=True)
+                return self._spend(_better(cooled, peeled))
             return self.tighten(peeled, moves, seed)
         density = 1.0 if model.max_uncovered < math.inf else random.choice((0.5, 1.0))
         choice = random.random(model.routes) < min(density, model.max_sensors / model.sensors.sum())
@@ -42,7 +43,7 @@ class Operators:
             for _ in range(4):
                 structure = self._walks.cool(structure, moves // 12, heat, random, heat / 2)
             moves -= moves // 12 * 4
-        return self._walks.cool(structure, moves, heat, random)
+        return self._spend(self._walks.cool(structure, moves, heat, random))
 
     def shake(self, start: Structure, vigour: float, moves: int, seed: int) -> Structure:
         """Heat (by `vigour`, 0 to 1) and cool the whole choice, and keep the parts that gained."""
@@ -115,7 +116,18 @@ class Operators:
         merged = self._walks.splice(start, other)
         if moves:
             merged = _better(self._walks.cool(merged, moves, _POLISH_HEAT / 2, random), merged)
-        return _better(merged, other, start._replace(worth=other.worth))
+        return self._spend(_better(merged, other, start._replace(worth=other.worth)))
+
+    def _spend(self, start: Structure) -> Structure:
+        """Use what is left of a budget, also on weights too small for a walk to feel."""
+        model, choice = self._model, start.choice.copy()
+        while 0 < (room := model.max_sensors - model.sensors.dot(choice)) < math.inf:
+            gains = model.by_route @ (model.weights * (model.counts(choice) == model.needs - 1))
+            gains[choice | (model.sensors > room)] = 0
+            if not gains.any():
+                break
+            choice[np.argmax(gains / model.sensors)] = True
+        return _better(start, self._walks.structure(choice, start.worth))
 
 
 def _better(*structures: Structure) -> Structure:

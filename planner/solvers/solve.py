@@ -118,8 +118,13 @@ def search(run: Run, solver: str, seed: int) -> None:
         with run.narrowed(run.max_seconds / 2, _START_SWEEPS * model.routes):
             cro(run, seed)
         exact(run)
+    elif solver == "cro":
+        cro(run, seed)
+        if run.best is None:  # A limit of a few moves can end the first walk beyond the budget.
+            choice = fewest_sensors(model)
+            run.offer(choice, model.score(choice))
     else:
-        {"cro": cro, "cro-paper": paper.cro, "sga": paper.sga, "srm": paper.srm}[solver](run, seed)
+        {"cro-paper": paper.cro, "sga": paper.sga, "srm": paper.srm}[solver](run, seed)
 
 
 def _check_options(solver: str, seconds: float | None, evaluations: int | None, seed: int) -> None:

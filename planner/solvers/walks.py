@@ -139,7 +139,8 @@ class Walks:
         by_item = model.by_item[held]
         by_route, slack = csr_array(by_item.T), (model.counts(start.choice) - model.needs)[held]
         prices = self.prices
-        if held.all() and model.problem.goal == "coverage":  # Only the cost is left to improve.
+        # Under a budget, fewer sensors make room for more coverage, and less cost breaks a tie.
+        if model.problem.goal == "coverage" and (held.all() or random.random() < 0.5):
             prices = np.maximum(model.costs * model.routes, 1e-6)
         loss = by_route @ (slack == 0).astype(float)
         pull, gain = np.ones(len(slack)), np.zeros(model.routes)

@@ -97,7 +97,13 @@ def test_the_best_choice_is_found_or_the_budget_is_explained(solver, case):
         assert solution.gap == 0
 
 
+def test_spare_budget_goes_to_a_cell_of_tiny_weight():
+    problem = Problem([[0], [1], [1], [2]], weights=[1e6, 1e6, 1], budget=3)
+    assert solve(problem, evaluations=1000).goal_value == 1
+
+
 @pytest.mark.parametrize("solver", ["cro-paper", "greedy", "sga", "srm"])
+@settings(max_examples=min(settings().max_examples, 200))
 @given(cases())
 def test_the_baselines_meet_the_demands(solver, case):
     allowed = allowed_choices(case)

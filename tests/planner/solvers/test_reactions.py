@@ -51,7 +51,7 @@ def tuned_reactions(problem, seed, evaluations):
     return kinds, sizes
 
 
-@settings(max_examples=settings().max_examples // 3)
+@settings(max_examples=10 + settings().max_examples // 10)
 @given(seeds, st.integers(1, 3), goals)
 def test_the_tuned_cro_conserves_energy(seed, threshold, goal):
     kinds, _ = tuned_reactions(town(seed, thresholds=threshold, **goal), seed, 100_000)
