@@ -92,6 +92,10 @@ class Log:
                 if error.errno != _ENOSPC or not self._firsts:
                     self.dropped += 1
                     self.failing = True
+                    try:
+                        self._save()  # or the next power cut would leave no trace of it
+                    except OSError:
+                        pass
                     return
                 self._drop_oldest()
 

@@ -24,6 +24,8 @@ VERSION = "0.1.0"
 _FAULTS = FAILED | STUCK
 _TICK_MS = const(1000)
 _NO_FIX_S = const(5)
+# A name lookup or a TLS handshake can block for seconds, and the SGP41 must not condition too long.
+_CONDITIONED_S = const(12)
 _SET_TIME_EVERY_S = const(600)
 
 
@@ -80,7 +82,8 @@ class Node:
         clock = self._hardware.clock
         self.tick()
         due_ms = self._due_ms + _TICK_MS
-        self.upload(due_ms - clock.ticks_diff(clock.ticks_ms(), self._second_began))
+        if self.uptime > _CONDITIONED_S or "sgp41" not in self.settings.sensors:
+            self.upload(due_ms - clock.ticks_diff(clock.ticks_ms(), self._second_began))
         now = clock.ticks_ms()
         self._due_ms = max(0, due_ms - clock.ticks_diff(now, self._second_began))
         self._second_began = now

@@ -48,6 +48,7 @@ WARM_UP = 2
 FAILED = 4
 STUCK = 8
 OUT_OF_RANGE = 16
+MEAN_OUT_OF_RANGE = 32  # at some time in the segment, so the mean holds such a reading
 
 
 def _fields() -> "tuple[tuple[str, str], ...]":

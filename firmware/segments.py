@@ -10,6 +10,7 @@ from firmware.port import const
 from firmware.record import (
     CHANNEL_SENSORS,
     GAP,
+    MEAN_OUT_OF_RANGE,
     OUT_OF_RANGE,
     PARTIAL,
     POOR_FIX,
@@ -148,7 +149,10 @@ class _Stay:
     def segment(self) -> Segment:
         length = self.length
         _, fix, values, status = min(self.candidates, key=lambda one: abs(2 * one[0] - length))
-        status = tuple(now | ever for now, ever in zip(status, self.lasting))
+        status = tuple(
+            now | ever & STUCK | (MEAN_OUT_OF_RANGE if ever & OUT_OF_RANGE else 0)
+            for now, ever in zip(status, self.lasting)
+        )
         midpoint, mean = list(values), []
         for index, sensor in enumerate(CHANNEL_SENSORS):
             count = self.samples - self.absent[index]

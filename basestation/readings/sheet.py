@@ -105,7 +105,10 @@ class Sheet:
     def faults(self, sensor: str) -> Integers:
         """The flags that take a sensor's readings away."""
         if sensor not in self._faults:
-            flags = self.records[f"{sensor}_status"].astype(np.int64) & _STATUS
+            status = self.records[f"{sensor}_status"].astype(np.int64)
+            flags = status & _STATUS
+            if self._suffix:
+                flags[status & record.MEAN_OUT_OF_RANGE != 0] |= int(Flag.RANGE)
             excluded = self._corrections.excluded[sensor].find(self._node, self._time) >= 0
             flags[excluded & (flags != Flag.NOT_FITTED)] |= int(Flag.EXCLUDED)
             self._faults[sensor] = flags

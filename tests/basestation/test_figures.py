@@ -219,3 +219,9 @@ def test_a_wild_date_does_not_become_the_latest_hour(sqlite):
 def test_a_period_beyond_the_limit_is_refused(sqlite):
     with pytest.raises(InputError, match="at most 400 days"):
         value(sqlite, start=datetime(2020, 1, 1), end=datetime(2022, 1, 1))
+
+
+def test_a_mean_out_of_range_is_left_out_and_its_midpoint_is_kept(sqlite):
+    spoilt = record(1, sps_pm25=30, status={"sps30": layout.MEAN_OUT_OF_RANGE})
+    put(sqlite, "one", record(0, sps_pm25=10, means={"sps_pm25": 14}), spoilt)
+    assert (value(sqlite), value(sqlite, statistic="mean")) == (20, 14)

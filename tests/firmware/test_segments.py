@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from firmware import record as layout
 from firmware.gps import Gps
 from firmware.grid import Grid
 from firmware.nmea import Fix
@@ -167,3 +168,13 @@ def test_the_real_drive_gives_the_segments_that_its_decoded_fixes_do(data):
     errors = [distance_m(*expected[grid.cell(o.lat, o.lon)], o.lat, o.lon) for o in whole]
     assert len(whole) > 20
     assert np.median(errors) < 15
+
+
+def test_a_second_out_of_range_spoils_the_mean_and_not_the_midpoint():
+    drive = Drive(east=50)
+    drive.go(10, speed=10)
+    drive.status = (layout.OUT_OF_RANGE, *HEALTHY[1:])
+    drive.go(1, speed=10)
+    drive.status = HEALTHY
+    drive.go(120, speed=10)
+    assert drive.closed[0].status == (layout.MEAN_OUT_OF_RANGE, *HEALTHY[1:])
