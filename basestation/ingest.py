@@ -14,6 +14,7 @@ from basestation.storage.database import Database, DeadlineError, cause
 from basestation.storage.enrolment import Member, Roster
 from basestation.storage.intake import Intake
 from basestation.storage.refusals import Refusals
+from basestation.storage.storing import Outcome
 from firmware import protocol
 from firmware.protocol import ProtocolError
 from firmware.update_messages import decode_request, encode_chunk
@@ -112,12 +113,16 @@ class Ingest:
                 self._take(intake, members.get(name), payload)
             except ProtocolError as error:
                 self._refuse(name, error.reason)
-        for node, batch, outcome in intake.commit():
+        for node, batch, outcome in self._commit(intake):
             reply = protocol.encode_acknowledgement(node.key, node.name, batch, outcome.held)
             self.connection.publish(protocol.down_topic(node.name), reply)
-            if outcome.new and not self.storing:
-                _log.info("Storing again.")
-                self.storing = True
+
+    def _commit(self, intake: Intake) -> list[tuple[Member, protocol.Batch, Outcome]]:
+        stored = intake.commit()
+        if not self.storing and any(outcome.new for _, _, outcome in stored):
+            _log.info("Storing again.")
+            self.storing = True
+        return stored
 
     def _take(self, intake: Intake, member: Member | None, payload: bytes) -> None:
         if member is None:
@@ -125,7 +130,9 @@ class Ingest:
         if member.revoked is not None:
             raise ProtocolError("revoked")
         if member.id is None:
-            reply = answer_terminus(self._database, self._roster, self._refusals, member, payload)
+            reply = answer_terminus(
+                self._database, self._roster, self._refusals, member, payload, self._commit
+            )
         else:
             message = protocol.unseal(member.key, member.name, payload)
             if message.kind != protocol.UPDATE_REQUEST:

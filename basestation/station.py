@@ -137,6 +137,7 @@ class Station:
         if self._centre:
             forwarder = stack.enter_context(closing(Forwarder(self.database, roster, self._centre)))
             self.checks["centre"] = lambda: forwarder.connected
+            self.checks["names"] = lambda: not forwarder.clashes
         if http:
             self._serve_page(stack, http)
 

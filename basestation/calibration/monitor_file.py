@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,6 +32,11 @@ _ALSO_CALLED = {
 _REFERENCE_FORMS = ("ref_{}", "reference_{}", "{}_ref", "{}_reference")
 _UNIT = re.compile(r"(?<![a-z])(pp[bm]|[uμm]g(?= ?[/_.]? ?m))")
 _UNITS = "ppb, ppm, ug/m3 or mg/m3"
+_PLAUSIBLE = {
+    "electrode": (20, 2048, "mV. For volts, end the column's name with (V)"),
+    "temperature": (-40, 50, "°C. For Fahrenheit, end the column's name with (F)"),
+    "humidity": (1.5, 110, "percent"),
+}
 _NOT_VALID = ("0", "0.0", "0,0", "0.00", "0,00", "false", "no", "n", "invalid")
 
 
@@ -78,7 +83,7 @@ def read_monitor_file(
         if any("1 to 24" in note for note in table.notes):
             raise InputError("Hours from 1 to 24 already count as ends. Leave out --times-end.")
         times -= step_of(times)
-    values = table.numbers(column) * _factor(quantity, column, unit)
+    values = table.numbers(column) * unit_factor(quantity, column, unit)
     return MonitorFile(table, quantity, column, times, values)
 
 
@@ -134,11 +139,27 @@ def channel_values(table: Table, channel: str, column: str) -> Floats:
     return values
 
 
+def check_units(means: Mapping[str, float], columns: Mapping[str, str]) -> None:
+    """A fit is as good in any unit, but the station applies it to values in its own."""
+    for channel, mean in means.items():
+        kind = "electrode" if SENSOR_OF[channel] in NOMINAL else channel
+        low, high, unit = _PLAUSIBLE.get(kind, (-np.inf, np.inf, ""))
+        if not low <= mean <= high:
+            raise InputError(
+                f"The fit was not stored: {columns[channel]} averages {mean:.3g}, "
+                f"and the station needs it in {unit}."
+            )
+
+
 def _names(name: str) -> list[str]:
     return [name, *_ALSO_CALLED.get(name, "").split()]
 
 
-def _factor(quantity: str, column: str, unit: str | None) -> float:
+def names_unit(column: str) -> bool:
+    return bool(_UNIT.search(unicodedata.normalize("NFKC", column).lower()))
+
+
+def unit_factor(quantity: str, column: str, unit: str | None) -> float:
     """From the file's unit to the station's."""
     found = _UNIT.search(unicodedata.normalize("NFKC", unit or column).lower())
     gas = QUANTITIES[quantity].unit == "ppb"

@@ -1,6 +1,7 @@
 """The centre's answers to a terminus. Each can be asked for twice without harm."""
 
 import time
+from collections.abc import Callable
 
 import sqlalchemy as sa
 
@@ -15,7 +16,12 @@ from firmware.protocol import ProtocolError, unseal
 
 
 def answer_terminus(
-    database: Database, roster: Roster, refusals: Refusals, terminus: Member, payload: bytes
+    database: Database,
+    roster: Roster,
+    refusals: Refusals,
+    terminus: Member,
+    payload: bytes,
+    commit: Callable[[Intake], object],
 ) -> bytes:
     question = uplink.decrypt(terminus.key, uplink.Question, payload).root
     listed: list[uplink.Enrolment] = []
@@ -42,7 +48,7 @@ def answer_terminus(
         case uplink.AskStore():
             intake = Intake(database, refusals)
             settled = [_take(intake, roster, refusals, each) for each in question.messages]
-            intake.commit()
+            commit(intake)
 
     chunk = read_chunk(database, offset, size)
     identity, version = roster.version or ("", 0)

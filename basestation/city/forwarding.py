@@ -45,6 +45,7 @@ class Forwarder:
         self._held_back: dict[str, float] = {}  # nodes the centre refuses, and until when
         self._stop = threading.Event()
         self.connected = False
+        self.clashes: list[str] = []  # names that have another key at the centre
         self._thread = threading.Thread(target=self._run, name="forwarder", daemon=True)
         self._thread.start()
 
@@ -108,7 +109,8 @@ class Forwarder:
         ).nodes:
             theirs += page
         rows = [node.model_dump() for node in theirs]
-        for name in merge_nodes(self._database, rows, revocations=True):
+        self.clashes = merge_nodes(self._database, rows, revocations=True)
+        for name in self.clashes:
             _log.warning("%s has another key at the centre, so its records stay here.", name)
         listed = {node.name for node in theirs}
         ours = [

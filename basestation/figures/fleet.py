@@ -25,6 +25,7 @@ SILENT_SECONDS = 3 * DAY  # a bus may stand in the depot over a weekend
 _NEWEST_RECORDS = 20
 _DRIFT_DAYS = 7
 _CRASHES_A_DAY = 3
+_RESTARTS_A_DAY = 10  # an ESP32 reports a panic as it does the restart after an update or a test
 
 State = Literal["ok", "warm-up", "failed", "stuck", "range"]
 _FAULTS: dict[State, tuple[int, str]] = {
@@ -113,6 +114,10 @@ def fleet_status(database: Database, simulated: bool | None = None) -> Fleet:
         heard = (recorded or now) if scope.simulated else (uploaded or row.enrolled)
         if now - heard > SILENT_SECONDS:
             jobs.append(f"Silent for {(now - heard) // DAY} days: check its power and the Wi-Fi")
+        # The seconds without a fix start again at each power-up, so they may never reach an hour.
+        blind = not scope.simulated and report.get("seconds_without_fix") and not report["backlog"]
+        if blind and (idle := heard - (recorded or row.enrolled)) > SILENT_SECONDS:
+            jobs.append(f"It has logged no record for {idle // DAY} days: check the antenna")
         if report:
             jobs += _reported_jobs(report, row.earlier, grid_id)
         statuses.append(
@@ -183,7 +188,7 @@ def _newest_records(connection: sa.Connection, simulated: bool) -> dict[int, NDA
 
 def _state(sensor: str, newest: NDArray[np.void], report: dict[str, Any]) -> State | None:
     """What most of the newest records say, so one glitch sends nobody out. None: not fitted."""
-    votes = newest[f"{sensor}_status"]
+    votes = newest[f"{sensor}_status"] & (0xFF ^ record.MEAN_OUT_OF_RANGE)
     if report and (not len(votes) or report["seconds_without_fix"] > HOUR):
         votes = np.array([report["sensor_status"].get(sensor, record.NOT_FITTED)])
     if (votes & record.NOT_FITTED != 0).all():
@@ -225,18 +230,20 @@ def _reported_jobs(report: dict[str, Any], earlier: dict[str, Any] | None, grid:
 
     def counts(of: dict[str, Any]) -> NDArray[np.int64]:
         crashes = of["resets"].get("crash", 0) + of["resets"].get("watchdog", 0)
-        return np.array([of["dropped"], of["damaged"], crashes])
+        return np.array([of["dropped"], of["damaged"], crashes, of["resets"].get("hard", 0)])
 
     same_log = earlier is not None and earlier["log_id"] == report["log_id"]
-    dropped, damaged, crashes = counts(report) - (counts(earlier) if earlier and same_log else 0)
+    before = counts(earlier) if earlier and same_log else 0
+    dropped, damaged, crashes, restarts = counts(report) - before
     without_fix, backlog = report["seconds_without_fix"], report["backlog"]
     jobs = {
         f"No GPS fix for {without_fix // HOUR} h: check the antenna": without_fix > HOUR,
         f"It still holds {backlog:,} records: check the Wi-Fi": backlog
         > MAX_FILES * FILE_RECORDS / 2,
-        f"Its log was full and dropped {dropped:,} records: check the Wi-Fi": dropped > 0,
+        f"It dropped {dropped:,} records: check the Wi-Fi, and its flash": dropped > 0,
         f"Its flash damaged {damaged:,} records: replace the board if this goes on": damaged > 0,
         f"It crashed or hung {crashes} times: check its power supply": crashes >= _CRASHES_A_DAY,
+        f"It restarted {restarts} times: check its power supply": restarts >= _RESTARTS_A_DAY,
         "It has another plan's grid: give it the current one": report["grid"] != grid,
         "It refused an update and runs the version before": "(refused" in report["version"],
     }

@@ -1,6 +1,5 @@
 """The figures on the map: each cell's value for an hour or a period, and the city's by the hour."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -74,10 +73,7 @@ def overview(database: Database, simulated: bool | None = None) -> Overview:
     scope = Scope(database, Selection(simulated=simulated, standing=True))
     if scope.extent is None:
         return Overview(scope.clock.name, scope.simulated, None, None, [])
-    first, end = scope.extent
-    # One record with a wild date must not hold the live map there for years.
-    if not scope.simulated and end > (plausible := int(time.time()) + 30 * DAY):
-        end = scope.extent_before(plausible) or end
+    first, end = scope.extent[0], scope.end
     newest = records.c.time.desc()
     sheet = scope.sheet(scope.fetch(records.c.time < end, order_by=[newest], limit=_RECENT_RECORDS))
     fitted = [name for name in QUANTITIES if (sheet.readings(name).flags != Flag.NOT_FITTED).any()]

@@ -2,6 +2,7 @@
 
 import re
 import threading
+import time
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
@@ -151,6 +152,10 @@ class Scope:
             raise InputError("The period must end after it starts.")
         first, last = self.extent or (0, 0)
         if end is None:
+            # One record with a wild date must not hold the live map there for years.
+            plausible = int(time.time()) + 30 * DAY
+            if max_days and not self.simulated and last > plausible:
+                _, last = self._extent(connection, hours.c.hour < plausible) or (first, last)
             end = max(last, start or 0)
         if start is None:
             start = min(first or end, end)
@@ -159,12 +164,6 @@ class Scope:
         if max_days and end - start > max_days * DAY:
             raise InputError(f"A period can be at most {max_days} days long. Choose a shorter one.")
         self.start, self.end = start, end
-
-    def extent_before(self, moment: int) -> int | None:
-        """The end of the last local hour with records before a moment."""
-        with self.database.read() as connection:
-            found = self._extent(connection, hours.c.hour < moment)
-        return found[1] if found else None
 
     def _extent(
         self, connection: sa.Connection, *conditions: sa.ColumnElement[bool]

@@ -96,6 +96,14 @@ def add_maker_constants(
     if not (math.isfinite(constants.sensitivity) and 0.01 <= constants.sensitivity <= 10):
         raise InputError("Give the sensitivity in mV/ppb, from 0.01 to 10. It is typically 0.3.")
     source = next(source for source in SOURCES if source.sensor == sensor)
+    with database.read() as connection:
+        for each in read_calibrations(connection) if starts is None else ():
+            in_force = each.method == "fitted" and each.withdrawn is None
+            if in_force and (each.node_name, each.sensor) == (node, sensor):
+                raise InputError(
+                    f"These constants would replace the fit number {each.id} for all time. "
+                    "For a new cell give --start, or else withdraw the fit."
+                )
     parameters = constants._asdict()
     return add_calibration(database, node, source, "maker", parameters, starts=starts, ends=ends)
 

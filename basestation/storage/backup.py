@@ -39,6 +39,8 @@ def back_up(database: Database, path: Path) -> int:
                 count = source.scalar(sa.select(sa.func.sum(schema.hours.c.records)))
                 (_copy_pages if database.is_sqlite else _copy_rows)(source, draft)
             with closing(sqlite3.connect(draft)) as copy:
+                with copy:  # put back in a centre's place, it then gets all that the termini hold
+                    copy.execute("UPDATE state SET identity = lower(hex(randomblob(8)))")
                 copy.execute("PRAGMA journal_mode=DELETE")  # one file, readable anywhere
     except (sqlite3.Error, DBAPIError) as error:
         raise InputError(f"Cannot write {path}: {cause(error)}.") from None

@@ -139,6 +139,11 @@ def open_database(data_dir: Path | str, url: str | None = None, *, create: bool 
     else:
         address = _parse(url)
     file = Path(address.database or "") if address.get_backend_name() == "sqlite" else None
+    if file and sqlite3.sqlite_version_info < (3, 37):
+        raise InputError(
+            f"This Python has SQLite {sqlite3.sqlite_version}, and a station needs 3.37. "
+            "Use a newer one, or PostgreSQL with --database."
+        )
     if create:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if file and not file.exists():

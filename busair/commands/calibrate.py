@@ -146,6 +146,8 @@ def calibrate(
                 for name, column in columns.items()
             }
             found = fit(source, channels, monitor.reference, monitor.times)
+            if node and not dry_run:
+                monitor_file.check_units(found.model["means"], columns)
             used = f"Sensor: {', '.join(columns.values())}."
         notes = [f"Reference: {monitor.column}.", used, *monitor.table.notes]
         judgement = judge(found, clock)

@@ -67,6 +67,8 @@ def enrol(
         raise InputError("--ca needs --broker or --centre.")
     pem = read_pem(ca)
     address = BrokerAddress.from_url(broker, pem) if broker else None
+    if address and (address.host == "0.0.0.0" or ":" in address.host):
+        raise InputError("Give --broker the station's IPv4 address on that Wi-Fi, or its name.")
     if address and address.tls and not ca:
         raise InputError("A node trusts only the authority that you name. Give it with --ca.")
     if centre:

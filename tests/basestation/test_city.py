@@ -158,6 +158,7 @@ def test_a_name_with_two_keys_holds_up_only_its_own_records(small_city):
         with small_city.centre() as centre:
             waiting = "SELECT count(*) FROM batches WHERE forwarded IS NULL"
             until(lambda: rows(north.database, waiting) == [(1,)])
+            assert not north.checks["names"]()
             assert (stored(centre.database, "one"), stored(centre.database, "twin")) == (
                 records([0]),
                 b"",
@@ -185,3 +186,14 @@ def test_a_terminus_file_of_format_1_opens_and_must_name_tls(tmp_path):
     path.write_text(text.replace("mqtts", "mqtt"))
     with pytest.raises(InputError, match="only over TLS"):
         uplink.read_terminus_file(path).address()
+
+
+def test_a_backup_copied_into_the_centres_place_gets_the_rest_too(small_city):
+    with small_city.terminus("north") as north:
+        with small_city.centre() as centre:
+            (small_city.folder / "copy").mkdir()
+            back_up(centre.database, small_city.folder / "copy" / "busair.sqlite")
+            put(north.database, "one", records(range(40)))
+            until(lambda: forwarded(north))
+        with small_city.centre("copy") as centre:
+            until(lambda: stored(centre.database, "one") == records(range(40)))

@@ -174,7 +174,13 @@ def test_units_in_a_files_header_are_converted_and_a_gas_needs_one(busair, sqlit
         busair("calibrate in.csv --quantity no2 --reference no2b")
     busair("calibrate in.csv --quantity no2 --reference no2b --unit ug/m3 --node one")
     assert "NO2 &lt;b&gt;" in (tmp_path / "calibration.html").read_text()
-    assert "maker v2" in busair("calibrate --node one --sensor no2 --constants 236,216,0.282")
+    sheet = "calibrate --node one --sensor no2 --constants 236,216,0.282"
+    with pytest.raises(InputError, match="would replace the fit"):
+        busair(sheet)
+    assert "maker v2" in busair(f"{sheet} --start 2030-01-01")
+    write_hours(tmp_path / "in.csv", "time,NO2 (ppb),no2_we,no2_ae", TRUTH, *volts)
+    with pytest.raises(InputError, match=r"no2_we averages 0\.2.*mV"):
+        busair("calibrate in.csv --quantity no2 --node one")
     with sqlite.read() as connection:
         weights = read_calibrations(connection)[0].parameters["weights"]
     assert weights == {"no2_we": pytest.approx(4, abs=0.001)}
@@ -190,6 +196,7 @@ def test_units_in_a_files_header_are_converted_and_a_gas_needs_one(busair, sqlit
         ("enrol north --centre mqtt://h", "only over TLS"),
         ("revoke nobody", "Check the name"),
         ("export --start soon", "must look like"),
+        ("enrol two --wifi Depot --broker mqtt://0.0.0.0:1883", "IPv4 address"),
         ("export --cell 99,99", "no cell"),
         ("exclude one --sensor pms", "no sensor"),
         ("exclude --withdraw 9", "number 9"),

@@ -134,6 +134,7 @@ def test_a_sensors_state_is_what_most_of_its_newest_records_say(database):
         ({"dropped": 34}, "dropped 34"),
         ({"damaged": 2}, "damaged 2"),
         ({"resets": {"crash": 2, "watchdog": 1, "power": 90}}, "3 times"),
+        ({"resets": {"hard": 12}}, "restarted 12 times"),
         ({"grid": 1}, "another plan's grid"),
         ({"version": "0.1.0 (refused 8)"}, "refused an update"),
         ({"sensor_status": {"sht4x": layout.FAILED}}, "sht4x sensor gives no readings"),
@@ -158,3 +159,10 @@ def test_trouble_of_more_than_a_day_ago_is_over(database):
         34,
         "0.2.0",
     )
+
+
+def test_a_node_that_reports_but_logs_nothing_calls_a_technician(sqlite):
+    report(sqlite, seconds_without_fix=600, backlog=0)
+    put(sqlite, "one", record(0, int(time.time()) - 5 * DAY, (1, 1), sps_pm25=10))
+    (job,) = fleet_status(sqlite).nodes[0].needs_technician
+    assert "no record for" in job
