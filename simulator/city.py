@@ -12,6 +12,7 @@ from planner.grid import Grid
 from planner.network import Network
 from planner.plan import Plan
 from planner.readers import read_network
+from planner.readers.days import WEEKDAYS
 from planner.timetable import HOUR_S
 from simulator.air import Air
 from simulator.monitors import Monitor, read_monitors
@@ -23,7 +24,6 @@ from simulator.streets import Streets
 MAX_HOURS = 366 * 24
 # For a plan whose timetable names no date. It is fixed, so that a seed repeats on any day.
 _A_MONDAY = date(2025, 3, 3)
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
 @dataclass(frozen=True)
@@ -114,6 +114,6 @@ def _first_day(plan: Plan, monitors: dict[str, Monitor]) -> date:
         days.append(datetime.fromtimestamp(begins, ZoneInfo(plan.timezone)).date())
     with suppress(ValueError):
         days.append(date.fromisoformat(plan.day or ""))
-    weekday = _WEEKDAYS.index(plan.day) if plan.day in _WEEKDAYS else 0
+    weekday = WEEKDAYS.index(plan.day) if plan.day in WEEKDAYS else 0
     days.append(_A_MONDAY + timedelta(weekday))
     return next(day for day in days if FIRST_YEAR <= day.year <= LAST_YEAR)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basestation.readings.quantities import micrograms_per_ppb
+from basestation.calibration.monitor_file import names_unit, unit_factor
 from planner.errors import InputError
 from planner.tables import Table, read_table, read_times
 from planner.timetable import DAY_S, HOUR_S
@@ -66,8 +66,8 @@ def _series(
         known = ~np.isnan(time + value)
         if not known.any():
             raise InputError(f"{path} has no value of {column} with a time. Remove that column.")
-        if options.gas_unit == "ug/m3" and not name.startswith("pm"):
-            value = value / micrograms_per_ppb(name)
+        unstated = None if name.startswith("pm") or names_unit(column) else options.gas_unit
+        value = value * unit_factor(name, column, unstated)
         times, places = np.unique(time[known], return_inverse=True)
         means = np.bincount(places, value[known]) / np.bincount(places)
         yield name, Monitor(times + HOUR_S / 2, np.maximum(means, 0))

@@ -81,7 +81,7 @@ def simulate(
 ) -> Simulation:
     """Drive a plan's buses, and measure what reaches the station.
 
-    The arguments are the options of `busair simulate`. A `start` without a zone is local time.
+    Most arguments are options of `busair simulate`. `start` overrides the scenario's.
     `progress` is called with the share done and the simulated time. Setting `stop` ends the run
     early, with a report of the part that ran. Raises InputError for a wrong file or option.
     """

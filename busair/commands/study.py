@@ -43,7 +43,7 @@ def study(
         float, Option(metavar="S", help="The time limit for proving each optimum.")
     ] = 60.0,
     seed: Annotated[int, Option(metavar="N", help="The study's random seed.")] = 0,
-    cores: Annotated[
+    workers: Annotated[
         int | None, Option(metavar="N", help="Runs at a time.  [default: every core]")
     ] = None,
     modes: Annotated[
@@ -77,7 +77,7 @@ def study(
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"Cannot write into {out}: {existing} is a file or read-only.")
     with study_progress() as progress:
-        result = run_study(routes, design, cores, progress)
+        result = run_study(routes, design, workers, progress)
     write_study(result, out)
     print_study(result)
     typer.echo(f"Wrote {out / 'study.html'} and {out / 'runs.csv'}")

@@ -65,19 +65,21 @@ def read_times(
     """
     name = table.column(column or table.find("timestamp", "date", "time") or "date").name
     zone = time_zone(zone) if isinstance(zone, str) else zone
-    if re.search(r"utc|gmt", name, re.IGNORECASE) and not re.search(r"[-+]\d", name):
-        zone = UTC
     texts = table.texts(name)
     clock = table.find("time")
     dates_alone = all(
         _DATE.fullmatch(text) or is_missing(text) or re.fullmatch(r"\d{5}", text)
         for text in set(texts)
     )
+    heading = name
     if clock not in (None, name) and dates_alone:
+        heading += f" {clock}"
         texts = [
             "" if is_missing(day) or is_missing(time) else f"{day} {time}"
             for day, time in zip(texts, table.texts(clock), strict=True)
         ]
+    if re.search(r"utc|gmt", heading, re.IGNORECASE) and not re.search(r"[-+]\d", heading):
+        zone = UTC
     distinct = dict.fromkeys(texts)
     if day_first is None:
         day_first = _day_comes_first(table, texts)

@@ -68,7 +68,7 @@ def test_the_report_opens_offline_and_agrees_with_the_runs(study, tmp_path, page
 
 def test_the_command_prints_the_tables_and_writes_the_files(tmp_path):
     (tmp_path / "cells.csv").write_text("route_id,cell_id\na,1\na,2\nb,2\nc,3\n")
-    options = ["cells.csv", "--runs", "3", "--evaluations", "30", "--cores", "1"]
+    options = ["cells.csv", "--runs", "3", "--evaluations", "30", "--workers", "1"]
     command = [sys.executable, "-m", "busair", "study", *options]
     output = subprocess.check_output(command, cwd=tmp_path, encoding="utf-8")
     assert all(f"(Table {number})" in output for number in ("I", "III", "IV"))

@@ -84,3 +84,10 @@ def test_a_lag_reaches_63_percent_of_a_step_after_its_time_constant_however_it_i
     lag = Lag(30)
     followed = np.concatenate([lag.follow(part) for part in (np.zeros(5), np.ones(7), np.ones(23))])
     assert followed[-1] == pytest.approx(1 - 1 / np.e)
+
+
+def test_a_unit_in_a_monitors_header_is_believed(tmp_path):
+    file = tmp_path / "monitor.csv"
+    file.write_text("date,NO2 (ppb),CO (ppm)\n2024-01-31 07:00,20,0.4\n")
+    air = at(city_of(air={"monitors": [file], "traffic": 0, "plumes": 0}), 0, 0, 0.5)
+    assert (air["no2"], air["co"]) == pytest.approx((20, 400))

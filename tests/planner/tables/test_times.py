@@ -65,3 +65,8 @@ def test_a_missing_time_is_nan_and_a_wrong_one_is_named():
         times_of("timestamp,no2\n2024-02-30,40\n")
     with pytest.raises(InputError, match="no time zone 'Mars'"):
         times_of("timestamp,no2\n2024-01-31,40\n", zone="Mars")
+
+
+def test_utc_in_the_name_of_a_separate_time_column_is_believed():
+    times = times_of("Date,Time (UTC),no2\n2024-01-31,03:00,40\n", zone="Asia/Hong_Kong")
+    assert times == [utc(2024, 1, 31, 3)]
