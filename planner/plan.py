@@ -3,11 +3,12 @@
 import json
 import os
 import pathlib
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
+from pydantic_core import to_json
 
 from planner.errors import InputError
 from planner.grid import Grid
@@ -157,7 +158,8 @@ class Plan:
     def to_json(self) -> str:
         """The file's text: a line for each field, and for each route, cell and terminus."""
         lines = []
-        for name, value in _ADAPTER.dump_python(self, mode="json").items():
+        for name in (field.name for field in fields(self)):
+            value = getattr(self, name)
             if name in ("routes", "cells", "termini") and value:
                 text = "[\n  " + ",\n  ".join(map(_compact, value)) + "\n ]"
             else:
@@ -215,7 +217,7 @@ def check_timezone(name: str) -> None:
 
 
 def _compact(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False, separators=(",", ":"), allow_nan=False)
+    return to_json(value, inf_nan_mode="null").decode()
 
 
 def _validate(content: Any, source: str) -> Plan:

@@ -1,6 +1,7 @@
 """When a route's buses pass each cell, and which trips its sensor buses should make."""
 
 import math
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,8 @@ class Timetable:
             trips = _trips_within(path, hours)
             if not len(trips):
                 continue
-            when_s = trips[:, :1] + np.diff(trips) * _time_share(path, segments.vertex[own])
+            leaves, arrives = trips[:, :1], trips[:, 1:]
+            when_s = leaves + (arrives - leaves) * _time_share(path, segments.vertex[own])
             hour = when_s.astype(np.int64) // HOUR_S - hours[0]
             slots = np.full((len(trips), width), self._nowhere)
             slots[:, : when_s.shape[1]] = np.where(
@@ -132,7 +134,7 @@ class Timetable:
 
 def _trips_within(path: Path, hours: tuple[int, int]) -> NDArray[np.int64]:
     """Trips that touch `hours`. The days before and after are taken to run the same timetable."""
-    trips = np.array(path.trips, np.int64).reshape(-1, 2)
+    trips = np.fromiter(chain.from_iterable(path.trips), np.int64).reshape(-1, 2)
     trips = np.concatenate([trips - DAY_S, trips, trips + DAY_S])
     return trips[(trips[:, 1] > hours[0] * HOUR_S) & (trips[:, 0] < hours[1] * HOUR_S)]
 

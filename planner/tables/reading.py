@@ -122,7 +122,7 @@ class _Parser:
         import pyarrow.csv
 
         arrow: Any = pyarrow.csv
-        if '"' in block and re.search(f'(?:^|[\n{self._layout.separator}]) +"', block):
+        if ' "' in block and re.search(f'(?:^|[\n{self._layout.separator}]) +"', block):
             return None
         names = [str(index) for index in range(len(self._layout.header))]
         data = block.encode()
