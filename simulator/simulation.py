@@ -17,6 +17,7 @@ from basestation.storage.enrolment import Roster, enrol
 from firmware.log import MAX_FILES
 from firmware.record import EPOCH
 from firmware.settings import make_settings
+from planner.cores import available_cores
 from planner.errors import InputError
 from planner.plan import Plan, read_plan
 from planner.timetable import DAY_S
@@ -31,7 +32,7 @@ from simulator.interpreter import find_micropython
 from simulator.report import FlashUse, Simulation
 from simulator.scenario import Scenario, read_scenario
 from simulator.stations import Destination
-from simulator.workers import News, Workers, cores
+from simulator.workers import News, Workers
 
 File = str | os.PathLike[str]
 Progress = Callable[[float, datetime], None]
@@ -141,7 +142,7 @@ def _run(name: str, plan: Plan, city: City, options: _Options) -> Simulation:
         nodes = [(bus, _enrol(bus, plan, city, destination)) for bus in fleet]
         enrolled = Roster(database).refresh()
         members = {bus.node: enrolled[bus.node] for bus in fleet}
-        count = min(options.workers or cores(), len(fleet))
+        count = min(options.workers or available_cores(), len(fleet))
         depot = Depot(city, faults, plan.termini, scratch, options.micropython)
         workers = stack.enter_context(closing(Workers(depot, nodes, count)))
         calibrate(database, city, fleet)

@@ -59,8 +59,7 @@ class Destination:
         address = self._address
         entry: dict[str, Any] = {"host": address.host, "port": address.port}
         if address.ca:
-            first = address.ca[address.ca.index(ssl.PEM_HEADER) :].partition(ssl.PEM_FOOTER)[0]
-            der = ssl.PEM_cert_to_DER_cert(first + ssl.PEM_FOOTER)
+            der = ssl.PEM_cert_to_DER_cert(address.ca)
             entry |= {"tls": True, "ca": b64encode(der).decode()}
         return [entry | {"ssid": ssid(number)} for number in range(count)]
 

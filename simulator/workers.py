@@ -20,11 +20,6 @@ Nodes = Sequence[tuple[Assignment, dict[str, Any]]]
 News = dict[str, dict[str, Any]]
 
 
-def cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
-
-
 class Workers:
     """With a `count` of 1 the buses run in this process."""
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from busair.network_options import Alpha, Cell, Encoding, GridFile, Modes, NetworkFile
 from busair.outputs import check_writable
 from planner.errors import InputError
 
@@ -36,20 +37,11 @@ _Gis = Annotated[
 
 @app.command(epilog=_PLAN_EXAMPLES)
 def plan(
-    network: Annotated[
-        Path,
-        Argument(help="A GTFS feed (zip or folder), GeoJSON lines, a stops or a coverage table."),
-    ],
-    cell: Annotated[
-        float | None, Option(metavar="METRES", help="The cells' size.  [default: 1000]")
-    ] = None,
-    grid: Annotated[
-        Path | None, Option(metavar="FILE", help="Reuse the grid of this plan or grid file.")
-    ] = None,
+    network: NetworkFile,
+    cell: Cell = None,
+    grid: GridFile = None,
     threshold: Annotated[int, Option(metavar="C", help="Routes needed to cover a cell.")] = 1,
-    alpha: Annotated[
-        float, Option(metavar="A", help="The weight of coverage against cost, 0 to 1.")
-    ] = 0.5,
+    alpha: Alpha = 0.5,
     budget: Annotated[
         int | None, Option(metavar="SENSORS", help="Cover the most with this many sensors.")
     ] = None,
@@ -63,10 +55,7 @@ def plan(
         str | None,
         Option(metavar="DATE", help="A date or a weekday.  [default: the busiest weekday]"),
     ] = None,
-    modes: Annotated[
-        str | None,
-        Option(metavar="LIST", help="Kinds of GTFS route, such as bus,tram.  [default: buses]"),
-    ] = None,
+    modes: Modes = None,
     visits_per_hour: Annotated[
         int, Option(metavar="N", help="Passes wanted of each route in a cell and hour.")
     ] = 1,
@@ -115,9 +104,7 @@ def plan(
     timezone: Annotated[
         str | None, Option(metavar="ZONE", help="An IANA zone.  [default: the feed's, else UTC]")
     ] = None,
-    encoding: Annotated[
-        str | None, Option(metavar="NAME", help="The files' code page, if not Unicode.")
-    ] = None,
+    encoding: Encoding = None,
     out: Annotated[Path, Option(metavar="FILE", help="The plan file.")] = Path("plan.json"),
     report: Annotated[
         Path | None, Option(metavar="FILE", help="Also write the report, as one HTML file.")

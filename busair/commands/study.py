@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
+from busair.network_options import Alpha, Cell, Encoding, GridFile, Modes, NetworkFile
 from planner.errors import InputError
 
 app = typer.Typer()
@@ -20,19 +21,10 @@ Examples:
 
 @app.command(epilog=_EXAMPLES)
 def study(
-    network: Annotated[
-        Path,
-        Argument(help="A GTFS feed (zip or folder), GeoJSON lines, a stops or a coverage table."),
-    ],
-    cell: Annotated[
-        float | None, Option(metavar="METRES", help="The cells' size.  [default: 1000]")
-    ] = None,
-    grid: Annotated[
-        Path | None, Option(metavar="FILE", help="Reuse the grid of this plan or grid file.")
-    ] = None,
-    alpha: Annotated[
-        float, Option(metavar="A", help="The weight of coverage against cost, 0 to 1.")
-    ] = 0.5,
+    network: NetworkFile,
+    cell: Cell = None,
+    grid: GridFile = None,
+    alpha: Alpha = 0.5,
     max_threshold: Annotated[int, Option(metavar="C", help="Study thresholds from 1 to C.")] = 6,
     sweep_threshold: Annotated[
         int, Option(metavar="C", help="The threshold of the parameter sweep.")
@@ -46,12 +38,8 @@ def study(
     workers: Annotated[
         int | None, Option(metavar="N", help="Runs at a time.  [default: every core]")
     ] = None,
-    modes: Annotated[
-        str | None, Option(metavar="bus,tram", help="The kinds of GTFS route.  [default: bus]")
-    ] = None,
-    encoding: Annotated[
-        str | None, Option(metavar="NAME", help="The files' code page, if not Unicode.")
-    ] = None,
+    modes: Modes = None,
+    encoding: Encoding = None,
     out: Annotated[
         Path, Option(metavar="DIR", help="The folder for study.html and runs.csv.")
     ] = Path("study"),

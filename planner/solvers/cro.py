@@ -5,7 +5,6 @@ heat follows the molecule's kinetic energy. Each move counts as one evaluation.
 """
 
 import math
-import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
@@ -15,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planner.cores import available_cores
 from planner.solvers.container import Container, Kind, Molecule, Parameters
 from planner.solvers.operators import Operators
 from planner.solvers.run import Run
@@ -176,12 +176,6 @@ def cro(run: Run, seed: int, cores: int | None = None) -> None:
                 pass
         finally:
             search.stop()
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _distance(pair: _Reactants) -> int:

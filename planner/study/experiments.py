@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from planner.candidates import find_candidates
+from planner.cores import available_cores
 from planner.demands import Demands, File
 from planner.errors import InputError
 from planner.grid import Grid
@@ -13,7 +14,6 @@ from planner.network import CoverageTable, Network
 from planner.problem import Problem
 from planner.solvers import paper
 from planner.solvers.container import Parameters
-from planner.solvers.cro import available_cores
 from planner.study.trials import Setting, Trial, run_trials
 
 MAX_RUNS = 10_000
